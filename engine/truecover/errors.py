@@ -1,0 +1,25 @@
+"""The errors that truecover raises on purpose. Each message gives the cause and what to do."""
+
+
+class TruecoverError(Exception):
+    """Base of every error below."""
+
+
+class InputError(TruecoverError, ValueError):
+    """An argument or a file cannot be used as given."""
+
+
+class NonFiniteError(InputError):
+    """A NaN or an infinity stands where a number is needed."""
+
+
+class CovarianceError(InputError):
+    """A matrix is not a covariance: it is not symmetric, or not positive semi-definite."""
+
+
+class SingularCovarianceError(CovarianceError):
+    """The combined covariance has no inverse, so a region built on it would be flat."""
+
+
+class UnboundedRegionError(InputError):
+    """There are too few degrees of freedom for a bounded region."""

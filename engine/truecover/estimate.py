@@ -1,0 +1,154 @@
+"""Estimates of input quantities, and the uncertainty budget of a linear combination of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Floats, as_covariance, as_dof, as_finite, as_inputs, as_vectors, common_batch, is_complex
+from .errors import InputError
+from .linalg import cholesky, diagonal
+
+
+def _check_components(value: Floats, covariance: Floats) -> None:
+    if value.shape[-1] != covariance.shape[-1]:
+        p = covariance.shape[-1]
+        raise InputError(f"the value has {value.shape[-1]} components but the covariance is {p} x {p}")
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Estimate:
+    """An estimate of a quantity with p components, with the covariance of the estimate and its degrees of freedom.
+
+    A complex value has the components (real, imaginary). The default ``dof``, infinity, stands for a covariance
+    that is known, as from a Type B evaluation. Leading axes are a batch.
+
+    >>> Estimate(1 + 2j, [[0.04, 0], [0, 0.09]]).standard_uncertainty
+    array([0.2, 0.3])
+    """
+
+    value: Floats
+    covariance: Floats
+    dof: Floats
+
+    def __init__(self, value: ArrayLike, covariance: ArrayLike, dof: ArrayLike = np.inf) -> None:
+        x, u, nu = as_vectors(value, "value"), as_covariance(covariance), as_dof(dof)
+        _check_components(x, u)
+        batch = common_batch(value=x.shape[:-1], covariance=u.shape[:-2], dof=nu.shape)
+        object.__setattr__(self, "value", np.broadcast_to(x, batch + x.shape[-1:]))
+        object.__setattr__(self, "covariance", np.broadcast_to(u, batch + u.shape[-2:]))
+        object.__setattr__(self, "dof", np.broadcast_to(nu, batch)[()])
+
+    @property
+    def standard_uncertainty(self) -> Floats:
+        return np.sqrt(diagonal(self.covariance))
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Budget:
+    """An estimate of a measurand, with the share of its covariance that each of m independent inputs contributes.
+
+    ``value`` has shape (..., p), ``covariances`` (..., m, p, p) and ``dofs`` (..., m).
+    """
+
+    value: Floats
+    covariances: Floats
+    dofs: Floats
+
+    def __init__(self, value: ArrayLike, covariances: ArrayLike, dofs: ArrayLike) -> None:
+        x, (u, nu) = as_vectors(value, "value"), as_inputs(covariances, dofs)
+        _check_components(x, u)
+        batch = common_batch(value=x.shape[:-1], covariances=u.shape[:-3])
+        object.__setattr__(self, "value", np.broadcast_to(x, batch + x.shape[-1:]))
+        object.__setattr__(self, "covariances", np.broadcast_to(u, batch + u.shape[-3:]))
+        object.__setattr__(self, "dofs", np.broadcast_to(nu, batch + nu.shape[-1:]))
+
+    @property
+    def dimension(self) -> int:
+        return self.value.shape[-1]
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The combined covariance, u = Σuᵢ."""
+        return as_finite(np.einsum("...ijk->...jk", self.covariances), "the combined covariance")
+
+    @property
+    def standard_uncertainty(self) -> Floats:
+        return np.sqrt(diagonal(self.covariance))
+
+
+def type_a(observations: ArrayLike) -> Estimate:
+    """The mean of n repeated observations, with covariance S/n and n − 1 degrees of freedom (GUM 4.2).
+
+    ``observations`` is (..., n, p) real, (..., n) complex, or a plain list of n real numbers.
+
+    >>> mean = type_a([1 + 1j, 2 + 3j, 3 + 2j])
+    >>> mean.value, float(mean.dof)
+    (array([2., 2.]), 2.0)
+    """
+    x = as_vectors(observations, "observations")
+    if x.ndim == 1:
+        x = x[None, :] if is_complex(observations) else x[:, None]
+    n = x.shape[-2]
+    if n < 2:
+        raise InputError(f"a Type A estimate needs at least 2 observations, one per row, not {n}")
+    # Differences from the first observation are exact for close values, so a constant component has no variance.
+    shifted = x - x[..., :1, :]
+    shift = shifted.mean(axis=-2, keepdims=True)
+    deviations = (shifted - shift) / np.sqrt(n * (n - 1))
+    with np.errstate(over="ignore", invalid="ignore"):
+        covariance = deviations.mT @ deviations
+    return Estimate((x[..., :1, :] + shift)[..., 0, :], covariance, n - 1)
+
+
+def _sensitivity_matrix(sensitivity: ArrayLike, p: int, name: str) -> Floats:
+    if is_complex(sensitivity):
+        if p != 2:
+            raise InputError(f"{name} is complex, but its input has {p} components, not 2")
+        re, im = np.moveaxis(as_vectors(sensitivity, name), -1, 0)
+        return np.stack([np.stack([re, -im], axis=-1), np.stack([im, re], axis=-1)], axis=-2)
+    c = as_finite(sensitivity, name)
+    if c.ndim == 0:
+        return c * np.eye(p)
+    if c.ndim == 1 or c.shape[-1] != p:
+        raise InputError(f"{name} must be a scalar or a matrix with {p} columns, not of shape {c.shape}")
+    return c
+
+
+def linear_combination(inputs: Sequence[Estimate], sensitivities: Sequence[ArrayLike] | None = None) -> Budget:
+    """The budget of y = Σ Cᵢxᵢ for independent inputs xᵢ, which contribute uᵢ = Cᵢ cov(xᵢ) Cᵢᵀ.
+
+    A sensitivity is a real scalar, a complex scalar (for a complex input) or a matrix with a column for each of its
+    input's components. The default is 1 for every input.
+
+    >>> difference = linear_combination([Estimate(5, 0.09, 4), Estimate(3, 0.16, 9)], [1, -1])
+    >>> difference.value, difference.standard_uncertainty
+    (array([2.]), array([0.5]))
+    """
+    if len(inputs) == 0 or not all(isinstance(x, Estimate) for x in inputs):
+        raise InputError("inputs must be a list of at least one Estimate; type_a makes one from observations")
+    if sensitivities is None:
+        values, covariances = [x.value for x in inputs], [x.covariance for x in inputs]
+    elif len(sensitivities) != len(inputs):
+        raise InputError(f"there are {len(inputs)} inputs but {len(sensitivities)} sensitivities")
+    else:
+        values, covariances = [], []
+        for i, (x, sensitivity) in enumerate(zip(inputs, sensitivities, strict=True), start=1):
+            c = _sensitivity_matrix(sensitivity, x.value.shape[-1], f"sensitivity {i}")
+            common_batch(input=x.value.shape[:-1], sensitivity=c.shape[:-2])
+            values.append(np.einsum("...jk,...k->...j", c, x.value))
+            # As a product of factors, the result stays positive semi-definite when Cᵢ cancels most of the variance.
+            factor = c @ cholesky(x.covariance)
+            covariances.append(factor @ factor.mT)
+
+    dimensions = [value.shape[-1] for value in values]
+    if len(set(dimensions)) > 1:
+        raise InputError(f"the terms have {dimensions} components; matrix sensitivities can give them the same number")
+    batch = common_batch(**{f"input {i}": value.shape[:-1] for i, value in enumerate(values, start=1)})
+    return Budget(
+        np.sum(np.broadcast_arrays(*values), axis=0),
+        np.stack(np.broadcast_arrays(*covariances), axis=-3),
+        np.stack([np.broadcast_to(x.dof, batch) for x in inputs], axis=-1),
+    )

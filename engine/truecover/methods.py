@@ -1,0 +1,108 @@
+"""The named methods. Each is one function from a budget and a level to a region."""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+
+import numpy as np
+
+from . import dof
+from .checks import Floats, as_level
+from .errors import InputError
+from .estimate import Budget
+from .factors import (
+    chebyshev_coverage_factor,
+    gaussian_coverage_factor,
+    hotelling_critical_value,
+    johansen_or_inf,
+    require_bounded,
+)
+from .linalg import diagonal
+from .regions import Box, Ellipsoid, Region, YaoRegion
+
+Method = Callable[[Budget, float], Region]
+
+
+def _hotelling(effective_dof: Callable[[Floats, Floats], Floats]) -> Method:
+    """The method that treats T² as Hotelling's, with the given effective degrees of freedom."""
+
+    def method(budget: Budget, level: float) -> Ellipsoid:
+        nu = effective_dof(budget.covariances, budget.dofs)
+        k = np.sqrt(hotelling_critical_value(nu, budget.dimension, level=level))
+        return Ellipsoid(budget.value, budget.covariance, k, dof=nu)
+
+    return method
+
+
+def _chi2(budget: Budget, level: float) -> Ellipsoid:
+    """What ignoring the degrees of freedom gives."""
+    k = gaussian_coverage_factor(budget.dimension, level=level)
+    return Ellipsoid(budget.value, budget.covariance, k, dof=np.inf)
+
+
+def _chebyshev(budget: Budget, level: float) -> Ellipsoid:
+    return Ellipsoid(budget.value, budget.covariance, chebyshev_coverage_factor(budget.dimension, level=level))
+
+
+def _james(budget: Budget, level: float) -> Ellipsoid:
+    """James (1954), first order: k² = c(A + Bc), where c is the χ² quantile."""
+    p = budget.dimension
+    squared_trace, trace_of_square = dof.share_moments(budget.covariances, budget.dofs)
+    c = gaussian_coverage_factor(p, level=level) ** 2
+    a = 1 + squared_trace / (2 * p)
+    b = (trace_of_square + squared_trace / 2) / (p * (p + 2))
+    return Ellipsoid(budget.value, budget.covariance, np.sqrt(c * (a + b * c)))
+
+
+def _johansen(budget: Budget, level: float) -> Ellipsoid:
+    """Johansen (1980): an F quantile with ν = p(p + 2)/(3D), where D = ½ Σ (tr(Bᵢ²) + (tr Bᵢ)²)/νᵢ."""
+    p = budget.dimension
+    squared_trace, trace_of_square = dof.share_moments(budget.covariances, budget.dofs)
+    d = (squared_trace + trace_of_square) / 2
+    nu = dof.reciprocal(3 * d / (p * (p + 2)))
+    k = np.sqrt(require_bounded(johansen_or_inf(nu, p, level), nu, p))
+    return Ellipsoid(budget.value, budget.covariance, k, dof=nu)
+
+
+def _box(budget: Budget, level: float) -> Box:
+    """A Welch-Satterthwaite interval for each component, at the Bonferroni level."""
+    nu = dof.welch_satterthwaite_dof(diagonal(budget.covariances).mT, budget.dofs[..., None, :])
+    k = np.sqrt(hotelling_critical_value(nu, 1, level=1 - (1 - level) / budget.dimension))
+    return Box(budget.value, k * budget.standard_uncertainty)
+
+
+METHODS: Mapping[str, Method] = MappingProxyType(
+    {
+        "tv": _hotelling(dof.total_variance_dof),
+        "gv": _hotelling(dof.generalized_variance_dof),
+        "hy": _hotelling(dof.hybrid_dof),
+        "ky": _hotelling(dof.krishnamoorthy_yu_dof),
+        "nvm": _hotelling(dof.nel_van_der_merwe_dof),
+        "yao": lambda budget, level: YaoRegion(budget, level=level),
+        "james": _james,
+        "johansen": _johansen,
+        "min-dof": _hotelling(lambda _, dofs: dofs.min(axis=-1)),
+        "chi2": _chi2,
+        "chebyshev": _chebyshev,
+        "box": _box,
+    }
+)
+DEFAULT_METHOD = "ky"
+
+
+def confidence_region(budget: Budget, method: str = DEFAULT_METHOD, *, level: float = 0.95) -> Region:
+    """The region that a named method quotes for a budget, or for a batch of them.
+
+    ``method`` is ``tv``, ``gv``, ``hy``, ``ky``, ``nvm``, ``james``, ``johansen``, ``min-dof``, ``chi2`` or
+    ``chebyshev`` for an `Ellipsoid`, ``box`` for a `Box`, or ``yao`` for a `YaoRegion`.
+
+    >>> from truecover import linear_combination, type_a
+    >>> z = type_a([4.61 + 3.13j, 5.00 + 3.37j, 4.00 + 2.47j, 2.64 + 4.38j, 5.03 + 2.72j])
+    >>> region = confidence_region(linear_combination([z]), "tv")
+    >>> print(f"{region.k**2:.2f}", region.contains(4 + 3j))
+    25.47 True
+    """
+    if not isinstance(budget, Budget):
+        raise InputError(f"budget must be a Budget, not {type(budget).__name__}; linear_combination makes one")
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
+    return METHODS[method](budget, as_level(level))

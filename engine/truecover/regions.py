@@ -1,0 +1,219 @@
+"""Regions: ellipsoids, boxes and Yao's. Each has ``contains``, ``volume`` and ``outline``, over any batch axes."""
+
+from abc import ABC, abstractmethod
+from functools import cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .checks import Bools, Floats, as_count, as_covariance, as_dof, as_finite, as_level, as_vectors, common_batch
+from .dof import reciprocal
+from .errors import InputError
+from .estimate import Budget
+from .factors import hotelling_critical_value
+from .linalg import cholesky, whitening
+
+
+def _log_unit_ball(p: int) -> float:
+    return float(p / 2 * np.log(np.pi) - special.gammaln(p / 2 + 1))
+
+
+def _circle(points: int) -> Floats:
+    angles = np.linspace(0, 2 * np.pi, as_count(points, "points", 3))
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+
+
+def _as_positive(values: ArrayLike, name: str) -> Floats:
+    array = as_finite(values, name)
+    if (array <= 0).any():
+        raise InputError(f"{name} must be positive, not {array.min():g}")
+    return array
+
+
+class Region(ABC):
+    """A set of values of a quantity with p components, about ``centre``, (..., p)."""
+
+    centre: Floats
+    dof: Floats | None = None
+    """The effective degrees of freedom behind the region's size, where the method has a single such figure."""
+
+    @abstractmethod
+    def contains(self, point: ArrayLike) -> Bools:
+        """Whether each point, (..., p) or complex, lies inside the region or on its boundary."""
+
+    @property
+    @abstractmethod
+    def log_volume(self) -> Floats:
+        """The logarithm of `volume`, which is finite at any scale."""
+
+    @abstractmethod
+    def outline(self, points: int = 361) -> Floats:
+        """A closed curve along the boundary of a two-dimensional region, (..., points, 2)."""
+
+    @property
+    def volume(self) -> Floats:
+        """The length for p = 1, the area for p = 2, and so on."""
+        return np.exp(self.log_volume)
+
+    @property
+    def dimension(self) -> int:
+        return self.centre.shape[-1]
+
+    def _offset(self, point: ArrayLike) -> Floats:
+        x = as_vectors(point, "point")
+        if x.shape[-1] != self.dimension:
+            raise InputError(f"the point has {x.shape[-1]} components but the region has {self.dimension}")
+        common_batch(point=x.shape[:-1], region=self.centre.shape[:-1])
+        return x - self.centre
+
+    def _require_plane(self) -> None:
+        if self.dimension != 2:
+            raise InputError(f"an outline needs 2 dimensions, not {self.dimension}")
+
+
+class Ellipsoid(Region):
+    """The points whose offset d from the centre has dᵀu⁻¹d ≤ k², for the covariance u.
+
+    >>> ellipse = Ellipsoid([0, 0], [[4, 0], [0, 1]], k=2)
+    >>> ellipse.contains([[3.9, 0], [0, 2.1]]), ellipse.semi_axes
+    (array([ True, False]), array([4., 2.]))
+    """
+
+    def __init__(self, centre: ArrayLike, covariance: ArrayLike, k: ArrayLike, *, dof: ArrayLike | None = None) -> None:
+        x, u, factor = as_vectors(centre, "centre"), as_covariance(covariance), _as_positive(k, "k")
+        if x.shape[-1] != u.shape[-1]:
+            raise InputError(f"the centre has {x.shape[-1]} components but the covariance has {u.shape[-1]}")
+        batch = common_batch(centre=x.shape[:-1], covariance=u.shape[:-2], k=factor.shape)
+        self.centre = np.broadcast_to(x, batch + x.shape[-1:])
+        self.covariance = np.broadcast_to(u, batch + u.shape[-2:])
+        self.k = np.broadcast_to(factor, batch)[()]
+        self.dof = None if dof is None else np.broadcast_to(as_dof(dof), batch)[()]
+        self._whitening = whitening(u)
+
+    def __repr__(self) -> str:
+        return f"Ellipsoid(centre={self.centre!r}, covariance={self.covariance!r}, k={self.k}, dof={self.dof})"
+
+    def distance(self, point: ArrayLike) -> Floats:
+        """The Mahalanobis distance √(dᵀu⁻¹d) of each point from the centre, to compare with ``k``."""
+        z = np.einsum("...jk,...k->...j", self._whitening.matrix, self._offset(point))
+        return np.sqrt(np.einsum("...j,...j->...", z, z))
+
+    def contains(self, point: ArrayLike) -> Bools:
+        return self.distance(point) <= self.k
+
+    @property
+    def log_volume(self) -> Floats:
+        return _log_unit_ball(self.dimension) + self.dimension * np.log(self.k) + self._whitening.log_determinant / 2
+
+    @property
+    def semi_axes(self) -> Floats:
+        """The lengths of the semi-axes, longest first, (..., p)."""
+        return self._principal_axes()[1] * np.asarray(self.k)[..., None]
+
+    @property
+    def axes(self) -> Floats:
+        """Unit vectors along the semi-axes, one per row, (..., p, p). The largest component of each is positive."""
+        rows = self._principal_axes()[0].mT
+        return rows * np.sign(np.take_along_axis(rows, np.abs(rows).argmax(axis=-1)[..., None], axis=-1))
+
+    def _principal_axes(self) -> tuple[Floats, Floats]:
+        # The factor's singular values keep a short axis accurate where the covariance's eigenvalues would not.
+        directions, lengths, _ = np.linalg.svd(cholesky(self.covariance))
+        return directions, lengths
+
+    def outline(self, points: int = 361) -> Floats:
+        self._require_plane()
+        offsets = _circle(points) @ cholesky(self.covariance).mT
+        return self.centre[..., None, :] + np.asarray(self.k)[..., None, None] * offsets
+
+
+class Box(Region):
+    """The points within ``half_widths`` of the centre in every component.
+
+    >>> float(Box([0, 0], [1, 2]).volume.round(12))
+    8.0
+    """
+
+    def __init__(self, centre: ArrayLike, half_widths: ArrayLike) -> None:
+        x, h = as_vectors(centre, "centre"), _as_positive(half_widths, "half_widths")
+        shape = common_batch(centre=x.shape, half_widths=h.shape)
+        self.centre, self.half_widths = np.broadcast_to(x, shape), np.broadcast_to(h, shape)
+
+    def __repr__(self) -> str:
+        return f"Box(centre={self.centre!r}, half_widths={self.half_widths!r})"
+
+    def contains(self, point: ArrayLike) -> Bools:
+        return (np.abs(self._offset(point)) - self.half_widths).max(axis=-1) <= 0
+
+    @property
+    def log_volume(self) -> Floats:
+        return np.log(2 * self.half_widths).sum(axis=-1)
+
+    def outline(self, points: int = 361) -> Floats:
+        self._require_plane()
+        steps = np.linspace(0, 4, as_count(points, "points", 5))
+        steps[np.rint(np.arange(5) * (points - 1) / 4).astype(int)] = np.arange(5)  # Every corner is a point.
+        square = np.stack([np.interp(steps, range(5), side) for side in ([1, -1, -1, 1, 1], [1, 1, -1, -1, 1])], -1)
+        return self.centre[..., None, :] + square * self.half_widths[..., None, :]
+
+
+@cache
+def quadrature_directions(p: int) -> Floats:
+    """Unit vectors, (count, p), whose equally weighted mean approximates that of an even function on the sphere."""
+    if p == 1:
+        return np.ones((1, 1))
+    if p == 2:
+        return _circle(65)[:32]
+    from scipy.stats import qmc
+
+    z = special.ndtri(qmc.Sobol(p, rng=np.random.default_rng(0)).random(256))
+    return z / np.linalg.norm(z, axis=-1, keepdims=True)
+
+
+class YaoRegion(Region):
+    """The points that pass Yao's (1965) test, T² ≤ k²(ν) with 1/ν = Σ (dᵀu⁻¹uᵢu⁻¹d / T²)²/νᵢ.
+
+    ν depends on the direction of d, so the region is star-shaped but not an ellipsoid, and its volume is a
+    quadrature over directions.
+    """
+
+    def __init__(self, budget: Budget, *, level: float = 0.95) -> None:
+        self.centre, self.covariance, self.level = budget.value, budget.covariance, as_level(level)
+        self._whitening = whitening(budget.covariance)
+        self._shares, self._dofs = self._whitening.apply(budget.covariances), budget.dofs
+
+    def _dof_along(self, z: Floats) -> Floats:
+        """ν along whitened unit vectors z, (..., count, p)."""
+        shares = np.einsum("...nj,...ijk,...nk->...ni", z, self._shares, z)
+        return reciprocal((shares**2 / self._dofs[..., None, :]).sum(axis=-1))
+
+    def _k_along(self, z: Floats) -> Floats:
+        return np.sqrt(hotelling_critical_value(self._dof_along(z), self.dimension, level=self.level))
+
+    def _polar(self, point: ArrayLike) -> tuple[Floats, Floats]:
+        """The whitened distance and direction of each point. At the centre any direction serves."""
+        z = np.einsum("...jk,...k->...j", self._whitening.matrix, self._offset(point))
+        direction = np.where((z == 0).all(axis=-1, keepdims=True), 1.0, z)
+        direction /= np.linalg.norm(direction, axis=-1, keepdims=True)
+        return np.linalg.norm(z, axis=-1), direction[..., None, :]
+
+    def dof_towards(self, point: ArrayLike) -> Floats:
+        """Yao's ν for the test of each point."""
+        return self._dof_along(self._polar(point)[1])[..., 0][()]
+
+    def contains(self, point: ArrayLike) -> Bools:
+        distance, direction = self._polar(point)
+        return distance <= self._k_along(direction)[..., 0]
+
+    @property
+    def log_volume(self) -> Floats:
+        p = self.dimension
+        log_radii = np.log(self._k_along(quadrature_directions(p)))
+        log_mean = special.logsumexp(p * log_radii, axis=-1) - np.log(log_radii.shape[-1])
+        return _log_unit_ball(p) + log_mean + self._whitening.log_determinant / 2
+
+    def outline(self, points: int = 361) -> Floats:
+        self._require_plane()
+        z = _circle(points)
+        return self.centre[..., None, :] + (self._k_along(z)[..., None] * z) @ cholesky(self.covariance).mT

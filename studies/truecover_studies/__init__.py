@@ -1,0 +1,23 @@
+"""Coverage studies: everything in truecover that simulates, stores, reports or reads a file.
+
+The names in ``__all__`` are the public interface. They load on first use, so that importing the package is instant.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "RunError": "errors",
+}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

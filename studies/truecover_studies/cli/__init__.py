@@ -1,0 +1,56 @@
+"""The command line: a thin shell over the Python API, with one module for each command.
+
+A command imports what it needs when it runs, so that ``--help`` and ``region`` load neither Dask nor Numba.
+"""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from truecover import InputError, TruecoverError, __version__
+
+from . import reproduce
+from .common import BAD_INPUT, UNFINISHED, warn
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+app.command()(reproduce.reproduce)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"truecover {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """Does this "95%" region really cover 95%?
+
+    Exit status: 0 success, 1 a statistical check failed, 2 bad input, 3 the run could not finish.
+
+    Example: truecover reproduce willink-hall --out tables
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command, and turn the errors that we expect into a message and an exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # A console that lacks ν or × still gets the figures.
+    try:
+        app(arguments, prog_name="truecover")
+    except TruecoverError as error:
+        warn(str(error), "error")
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNFINISHED)
+    except OSError as error:
+        warn(f"{error.filename}: {error.strerror}" if error.filename else str(error), "error")
+        wrong_path = FileNotFoundError | FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
+        sys.exit(BAD_INPUT if isinstance(error, wrong_path) else UNFINISHED)
+    except MemoryError:
+        warn("there is not enough memory for this job", "error")
+        sys.exit(UNFINISHED)
