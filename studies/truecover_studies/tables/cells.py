@@ -1,0 +1,80 @@
+"""What one cell holds: a real or complex number under a decimal mark, a date, a gap, or words."""
+
+import re
+import unicodedata
+
+MISSING = frozenset(
+    ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "missing", "no data"]
+)
+OTHER_MARK = {".": ",", ",": "."}
+
+
+class Stored(str):
+    """The text of a number that a workbook stores as a number, to which no decimal mark applies."""
+
+    __slots__ = ()
+
+
+def _unsigned(mark: str) -> str:
+    """Digits may be grouped in threes: by the other mark or an apostrophe, or on both sides by spaces, as in the SI."""
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{OTHER_MARK[mark]}'’ ]\d{{3}})+|\d+)"
+    fraction = r"(?:(?:\d{3} )+\d{1,4}|\d+)"
+    return rf"(?:{whole}(?:[{mark}]{fraction}?)?|[{mark}]{fraction})(?:[eEdD][+-]?\d+)?"
+
+
+_REAL = {mark: re.compile(rf"[+-]?{_unsigned(mark)}") for mark in ".,"}
+_COMPLEX = {
+    mark: re.compile(
+        rf"(?:(?P<real>[+-]?{_unsigned(mark)}) *(?=[+-]))?(?P<sign>\+ ?-|[+-]?) *"
+        rf"(?:(?P<before>{_unsigned(mark)})? ?\*?[ijIJ]|(?(real)[ij] ?(?P<after>{_unsigned(mark)})|(?!)))"
+    )
+    for mark in ".,"
+}
+_PLAIN = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
+_DATE_OR_TIME = re.compile(
+    r"\d{1,4}([-/. ])(?:\d\d?|[A-Za-z]{3,9})\1\d{2,4}(?:[T ]\d\d?:\d\d[^,;|\t]*)?|\d\d?:\d\d[\d:.]*"
+)
+_NO_NUMBER = re.compile(r"[+-]?inf(?:inity)?|[+-]?∞|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE)
+
+
+def _float(text: str, mark: str) -> float:
+    return float(re.sub(rf"[{OTHER_MARK[mark]}'’ ]", "", text).replace(mark, ".").lower().replace("d", "e"))
+
+
+def number(cell: str, mark: str = ".") -> float | complex | None:
+    """The number that a cell spells with the given decimal mark, if it spells one."""
+    if isinstance(cell, Stored) or (mark == "." and _PLAIN.fullmatch(cell)):
+        return float(cell)
+    if not cell.isascii():
+        # Full-width digits and thin spaces become plain ones; a superscript must not become a digit.
+        cell = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in cell)
+        cell = cell.replace("−", "-").replace("–", "-")
+    if _REAL[mark].fullmatch(cell):
+        return _float(cell, mark)
+    parts = _COMPLEX[mark].fullmatch(cell[1:-1].strip() if cell[:1] + cell[-1:] == "()" else cell)
+    if parts is None or not any(map(str.isdigit, cell)):
+        return None
+    imaginary = _float(parts["before"] or parts["after"] or "1", mark)
+    return complex(_float(parts["real"] or "0", mark), -imaginary if "-" in parts["sign"] else imaginary)
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_datum(cell: str) -> bool:
+    """A number, a date or a time: what tells a row of data from a title, a header or a footer."""
+    return bool(_PLAIN.fullmatch(cell) or _DATE_OR_TIME.fullmatch(cell)) or is_number(cell)
+
+
+def is_gap(cell: str) -> bool:
+    """What stands in a row of data where there is no number: a word for a missing value, or a spreadsheet's error."""
+    return cell.lower() in MISSING or bool(_NO_NUMBER.fullmatch(cell))
+
+
+def proven_mark(cell: str) -> str | None:
+    """The decimal mark that a cell can only be read with. 1,234 proves neither."""
+    if isinstance(cell, Stored) or ("." not in cell and "," not in cell):
+        return None
+    marks = [mark for mark in ".," if number(cell, mark) is not None]
+    return marks[0] if len(marks) == 1 else None
