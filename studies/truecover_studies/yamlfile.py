@@ -49,6 +49,10 @@ def read_yaml(path: Path) -> Document:
     return document
 
 
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
+
+
 class _Builder:
     """Builds lists and dicts from the parser's events, noting each value's line and keeping within the limits."""
 
@@ -58,7 +62,7 @@ class _Builder:
         self.values = 0
 
     def refuse(self, event: Any, cause: str) -> InputError:
-        return InputError(f"{self.document.source}, line {event.start_mark.line + 1}: {cause}")
+        return InputError(f"{self.document.source}, line {_line(event)}: {cause}")
 
     def read_stream(self) -> None:
         for event in self.events:
@@ -72,7 +76,7 @@ class _Builder:
         if len(key) > MAX_DEPTH:
             raise self.refuse(event, f"nested more than {MAX_DEPTH} deep")
         if key:
-            self.document.lines.setdefault(key, event.start_mark.line + 1)
+            self.document.lines.setdefault(key, _line(event))
         before = self.values
         value: Any
         if isinstance(event, yaml.AliasEvent):
@@ -118,7 +122,7 @@ class _Builder:
         for event in self.until_end():
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.refuse(event, "a key must be a plain name")
-            name, line = event.value, event.start_mark.line + 1
+            name, line = event.value, _line(event)
             if name in mapping:
                 first, self.document.lines[*key, name, -line] = self.document.lines[*key, name], line
                 self.document.problems.append(((*key, name, -line), f"duplicate key, first given on line {first}"))
