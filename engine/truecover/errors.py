@@ -23,3 +23,11 @@ class SingularCovarianceError(CovarianceError):
 
 class UnboundedRegionError(InputError):
     """There are too few degrees of freedom for a bounded region."""
+
+
+class ToleranceError(TruecoverError, RuntimeError):
+    """An adaptive procedure reached its limit before the numerical tolerance."""
+
+
+class ResamplingWarning(UserWarning):
+    """A resampling result was computed, but something about the data weakens it."""

@@ -1,0 +1,124 @@
+"""What a bootstrap gives: an estimate, its replicates, and the uncertainty, intervals and region that follow."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from ..checks import Floats, as_level
+from ..errors import InputError
+from ..regions import Ellipsoid
+from .distribution import EmpiricalDistribution, Interval
+from .schemes import Indices
+
+IntervalMethod = Literal["symmetric", "shortest", "basic", "bca", "bound"]
+
+
+class Jackknife(NamedTuple):
+    """How to evaluate the statistic with units left out, which the BCa interval needs."""
+
+    statistic: Callable[[Indices], Floats]
+    """From indices of units, (count, any), to values, (count,) or (count, p)."""
+    units: int
+    batch: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """A statistic of the data, and its value in each resample."""
+
+    estimate: Floats
+    """The statistic of the data themselves: a scalar, or (p,)."""
+    replicates: Floats
+    """One row for each usable resample: (M,) or (M, p)."""
+    degenerate: int = 0
+    """The number of further resamples, in which the statistic did not exist."""
+    _jackknife: Jackknife | None = None
+
+    methods: ClassVar[tuple[IntervalMethod, ...]] = ("symmetric", "shortest", "basic", "bca")
+    """The kinds of interval on offer; the first is the default."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Bootstrap(estimate={self.estimate}, standard_uncertainty={self.standard_uncertainty}, "
+            f"resamples={self.resamples}, degenerate={self.degenerate})"
+        )
+
+    @property
+    def resamples(self) -> int:
+        """The number of resamples drawn, usable or not."""
+        return len(self.replicates) + self.degenerate
+
+    @cached_property
+    def distribution(self) -> EmpiricalDistribution:
+        """The distribution function of the replicates, with a batch axis for the components of a vector."""
+        return EmpiricalDistribution(self.replicates.T)
+
+    @property
+    def standard_uncertainty(self) -> Floats:
+        return self.distribution.standard_uncertainty
+
+    @property
+    def bias(self) -> Floats:
+        """The mean of the replicates less the estimate."""
+        return self.distribution.mean - self.estimate
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance of the replicates, (p, p)."""
+        return np.atleast_2d(np.cov(self.replicates - self.replicates[0], rowvar=False))
+
+    def interval(self, level: float = 0.95, method: IntervalMethod | None = None) -> Interval:
+        """A coverage interval; for a vector, one for each component on its own.
+
+        ``symmetric`` and ``shortest`` are those of `distribution`. ``basic`` reflects the symmetric interval about
+        the estimate, and ``bca`` corrects it for bias and skewness; SciPy computes both, from the same replicates.
+        """
+        method = method or self.methods[0]
+        if method not in self.methods:
+            raise InputError(f"there is no interval {method!r} here; choose from {', '.join(self.methods)}")
+        if method == "shortest":
+            return self.distribution.shortest_interval(level)
+        symmetric = self.distribution.symmetric_interval(level)
+        return symmetric if method == "symmetric" else self._from_scipy(level, method, symmetric)
+
+    def _from_scipy(self, level: float, method: IntervalMethod, symmetric: Interval) -> Interval:
+        from scipy import stats
+
+        if method == "bca" and self._jackknife is None:
+            raise InputError("a BCa interval needs resampled rows or groups, not residuals; use another interval")
+        evaluate, units, batch = self._jackknife or Jackknife(lambda _: self.estimate, 2, 1)
+
+        def statistic(chosen: Indices, axis: int) -> Floats:
+            if chosen.shape[-1] == units:
+                return self.estimate
+            return evaluate(chosen.reshape(-1, units - 1)).T
+
+        with warnings.catch_warnings(action="ignore"):  # SciPy warns and gives NaN, which is dealt with below.
+            ends = stats.bootstrap(
+                (np.arange(units),),
+                statistic,
+                n_resamples=0,
+                bootstrap_result=SimpleNamespace(bootstrap_distribution=self.replicates.T),
+                confidence_level=level,
+                method=method,
+                batch=batch,
+            ).confidence_interval
+        ends = np.where(self.standard_uncertainty == 0, symmetric, ends)
+        if not np.isfinite(ends).all():
+            raise InputError(
+                "there is no BCa interval for these data: leaving out one row or group never changes the statistic "
+                "(as with ties) or leaves it undefined, or all replicates lie on one side; use the symmetric interval"
+            )
+        return Interval(*ends)
+
+    def region(self, level: float = 0.95) -> Ellipsoid:
+        """The ellipsoid about the estimate, shaped by `covariance`, that holds this fraction of the replicates."""
+        unit = Ellipsoid(self.estimate, self.covariance, 1.0)
+        distances = EmpiricalDistribution(unit.distance(self.replicates.reshape(len(self.replicates), -1)))
+        distances.symmetric_interval(level)  # Refuses too few replicates.
+        return Ellipsoid(self.estimate, self.covariance, distances.quantile(as_level(level)))
