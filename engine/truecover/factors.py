@@ -83,3 +83,16 @@ def chebyshev_coverage_factor(p: int, *, level: float = 0.95) -> float:
     6.32
     """
     return float(np.sqrt(as_count(p, "p") / (1 - as_level(level))))
+
+
+def gauss_inequality_coverage_factor(*, level: float = 0.95) -> float:
+    """k for one quantity with any symmetric, single-peaked distribution, from Gauss's inequality.
+
+    k = 2/(3√(1 − level)) from a level of 2/3 up (Cox, Harris and Lazzari, appendix A.1). Below that the rectangular
+    distribution is the worst case, and k = √3·level. The guarantee is for the true mean and variance.
+
+    >>> round(gauss_inequality_coverage_factor(), 2)
+    2.98
+    """
+    level = as_level(level)
+    return float(2 / (3 * np.sqrt(1 - level)) if level >= 2 / 3 else np.sqrt(3) * level)
