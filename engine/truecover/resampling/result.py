@@ -9,8 +9,9 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from ..checks import Floats, as_level
+from ..checks import Floats
 from ..errors import InputError
+from ..monte_carlo import PropagatedSample
 from ..regions import Ellipsoid
 from .distribution import EmpiricalDistribution, Interval
 from .schemes import Indices
@@ -70,7 +71,11 @@ class Bootstrap:
     @property
     def covariance(self) -> Floats:
         """The covariance of the replicates, (p, p)."""
-        return np.atleast_2d(np.cov(self.replicates - self.replicates[0], rowvar=False))
+        return self._sample.covariance
+
+    @cached_property
+    def _sample(self) -> PropagatedSample:
+        return PropagatedSample(self.replicates.reshape(len(self.replicates), -1))
 
     def interval(self, level: float = 0.95, method: IntervalMethod | None = None) -> Interval:
         """A coverage interval; for a vector, one for each component on its own.
@@ -117,8 +122,5 @@ class Bootstrap:
         return Interval(*ends)
 
     def region(self, level: float = 0.95) -> Ellipsoid:
-        """The ellipsoid about the estimate, shaped by `covariance`, that holds this fraction of the replicates."""
-        unit = Ellipsoid(self.estimate, self.covariance, 1.0)
-        distances = EmpiricalDistribution(unit.distance(self.replicates.reshape(len(self.replicates), -1)))
-        distances.symmetric_interval(level)  # Refuses too few replicates.
-        return Ellipsoid(self.estimate, self.covariance, distances.quantile(as_level(level)))
+        """The ellipsoid of the replicates' mean and covariance that holds this fraction of them (JCGM 102, 7.7.2)."""
+        return self._sample.ellipsoid(level=level)

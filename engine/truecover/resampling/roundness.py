@@ -149,6 +149,11 @@ class RoundnessSeparation:
             warnings.warn(message, ResamplingWarning, stacklevel=3)
 
     @property
+    def amplification(self) -> Floats:
+        """For each of ``harmonics``, how many times larger its uncertainty is than with the best angles."""
+        return 1 / np.sqrt(self._spread)
+
+    @property
     def profiles(self) -> Floats:
         """C(θ) and S(θ) at the m angles of a trace, (2, m)."""
         return self._series(self.coefficients, self.traces.shape[1])
@@ -158,16 +163,20 @@ class RoundnessSeparation:
         """The out-of-roundness max − min of the component and of the spindle (eq. 3)."""
         return np.ptp(self._series(self.coefficients, self._grid), axis=-1)
 
-    @cached_property
-    def residuals(self) -> Floats:
-        """Each trace less the model and less its own share of what is in neither profile, (q, m)."""
-        model = self._spectra.copy()
-        model[:, self.harmonics] = self.coefficients[0] * self._z + self.coefficients[1]
-        return self._less_series(model)
+    @property
+    def model(self) -> Floats:
+        """C(θ − φ) + S(θ) for each trace, (q, m)."""
+        return self._series(self.coefficients[0] * self._z + self.coefficients[1], self.traces.shape[1])
 
-    def _less_series(self, spectra: Complexes) -> Floats:
+    @property
+    def residuals(self) -> Floats:
+        """Each trace less the model, and less its own constant, centring error and inseparable harmonics, (q, m)."""
+        return self._without(np.setdiff1d(np.arange(1, self._highest + 1), self.harmonics)) - self.model
+
+    def _without(self, harmonics: Indices) -> Floats:
+        """The traces less their constants and these harmonics."""
         centred = self.traces - self.traces.mean(axis=-1, keepdims=True)
-        return centred - self._series(spectra[:, 1:], centred.shape[1], np.arange(1, self._highest + 1))
+        return centred - self._series(self._spectra[:, harmonics], centred.shape[1], harmonics)
 
     @property
     def serial_correlation(self) -> float:
@@ -177,8 +186,9 @@ class RoundnessSeparation:
     @cached_property
     def independence(self) -> Independence:
         q, m = self.traces.shape
-        noise = float(np.linalg.norm(self._less_series(self._spectra)) / np.sqrt(q * (m - 2 * self._highest - 1)))
-        tau = float(np.sqrt((1 / (q * self._spread)).sum()))
+        rest = self._without(np.arange(1, self._highest + 1))
+        noise = float(np.linalg.norm(rest) / np.sqrt(q * (m - 2 * self._highest - 1)))
+        tau = float(np.linalg.norm(self.amplification) / np.sqrt(q))
         profile = (2 / m) ** 0.5 * tau * noise
         return Independence(noise, tau, profile, 2 * profile)
 

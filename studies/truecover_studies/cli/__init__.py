@@ -11,12 +11,15 @@ import typer
 
 from truecover import InputError, TruecoverError, __version__
 
-from . import reproduce
+from . import bootstrap, reproduce, roundness, trend
 from .common import BAD_INPUT, UNFINISHED, warn
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 app.command()(reproduce.reproduce)
+app.command()(bootstrap.bootstrap)
+app.command()(trend.trend)
+app.command()(roundness.roundness)
 
 
 def _show_version(asked: bool) -> None:

@@ -61,8 +61,12 @@ class Table:
     def __len__(self) -> int:
         return len(self._rows)
 
+    def is_named(self, j: int) -> bool:
+        """Whether the column's name is from the file, rather than its number."""
+        return bool(self._headers[0][j])
+
     def label(self, j: int) -> str:
-        return f"column {j + 1}" + (f" ({self.names[j]!r})" if self._headers[0][j] else "")
+        return f"column {j + 1}" + (f" ({self.names[j]!r})" if self.is_named(j) else "")
 
     def place(self, i: int, j: int) -> str:
         return f"{self.source}, line {self.lines[i]}, {self.label(j)}"

@@ -1,0 +1,89 @@
+"""The options and the output that ``bootstrap``, ``trend`` and ``roundness`` share."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import typer
+from numpy.typing import ArrayLike
+
+from truecover import Adaptive, Bootstrap, InputError, ResamplingWarning
+from truecover.checks import as_level
+from truecover.resampling.replication import RESAMPLES
+from truecover.resampling.result import IntervalMethod
+
+from .common import Json, Level, Seed, warn
+
+
+@dataclass(frozen=True)
+class ResamplingOptions:
+    level: Level = 0.95
+    resamples: Annotated[
+        int | None, typer.Option(min=2, metavar="M", help=f"The number of resamples.  [default: {RESAMPLES}]")
+    ] = None
+    tolerance: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="Resample until u and the interval are stable to X, in the result's units."),
+    ] = None
+    seed: Seed = 1
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a figure: .png, .svg or .pdf.")] = None
+    json: Json = False
+
+    def __post_init__(self) -> None:
+        as_level(self.level)
+        if self.resamples is not None and self.tolerance is not None:
+            raise InputError("give --resamples or --tolerance, not both")
+
+    def number(self, method: IntervalMethod) -> int | Adaptive:
+        if self.tolerance is not None:
+            return Adaptive(self.tolerance, self.level, method)
+        return self.resamples or RESAMPLES
+
+    def label(self, method: str) -> str:
+        return f"{100 * self.level:g}% {method} interval"
+
+    def record(self, result: Bootstrap | None, method: IntervalMethod, cautions: list[str]) -> dict[str, Any]:
+        """The keys that end every command's JSON."""
+        return {
+            "level": self.level,
+            "interval_method": method,
+            "resamples": result.resamples if result else 0,
+            "degenerate": result.degenerate if result else 0,
+            "seed": self.seed,
+            "warnings": cautions,
+        }
+
+
+@contextmanager
+def cautions_about(files: Iterable[Path]) -> Iterator[list[str]]:
+    """Name the files in the engine's errors, and on leaving, print its warnings and put them in the list."""
+    cautions: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResamplingWarning)
+        try:
+            yield cautions
+        except InputError as error:
+            raise InputError(f"{', '.join(map(str, files))}: {error}") from None
+        finally:
+            cautions[:0] = dict.fromkeys(str(warning.message) for warning in caught)
+            for message in cautions:
+                warn(message)
+
+
+def shown(u: float, *values: float) -> list[str]:
+    """u to two significant digits, and the values to the same decimal place."""
+    if u == 0:
+        return [f"{value:.12g}" for value in (u, *values)]
+    decimals = 1 - int(np.floor(np.log10(u)))
+    return [f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}" for value in (u, *values)]
+
+
+def figures(*result: ArrayLike) -> list[str]:
+    """The cells of one result, from its estimate, u and the ends of its interval."""
+    estimate, u, low, high = np.array(result).tolist()
+    u_text, value, *ends = shown(u, estimate, low, high)
+    return [value, u_text, f"[{', '.join(ends)}]"]
