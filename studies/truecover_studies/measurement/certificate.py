@@ -1,0 +1,158 @@
+"""A statement as rounded text: lines, and tables with their header first."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from .rounding import degrees_of_freedom, significant, to_uncertainty
+
+Statement = dict[str, Any]
+Block = str | list[list[str]]
+
+
+def _percent(level: float) -> str:
+    return f"{100 * level:.10g}%"
+
+
+def _k(region: Statement) -> str:
+    return "-" if region["k"] is None else f"{region['k']:.2f}"
+
+
+def _verdict(region: Statement) -> list[str]:
+    return ["inside" if region["contains"] else "outside"] if "contains" in region else []
+
+
+def _components(stated: Statement, digits: int) -> list[list[str]]:
+    rows = [["component", "estimate", "standard uncertainty"]]
+    for name, value, u in zip(stated["components"], stated["estimate"], stated["u"], strict=True):
+        rows.append([name, to_uncertainty(value, u, digits), significant(u, digits)])
+    columns = {
+        "dof": map(degrees_of_freedom, stated.get("component_dof", [])),
+        "k": (f"{k:.2f}" for k in stated.get("component_k", [])),
+        "region reaches": (f"± {significant(h, digits)}" for h in _reach(stated)),
+    }
+    for title, column in columns.items():
+        if cells := list(column):
+            rows = [[*row, cell] for row, cell in zip(rows, [title, *cells], strict=True)]
+    return rows
+
+
+def _reach(region: Statement) -> list[float]:
+    return [] if region.get("half_widths") is None else list(region["half_widths"])
+
+
+def _correlations(stated: Statement) -> Block:
+    names, r = stated["components"], stated["correlation"]
+    if len(names) == 2:
+        return f"correlation: {_correlation(r[0, 1])}"
+    return [["correlation", *names], *([name, *map(_correlation, row)] for name, row in zip(names, r, strict=True))]
+
+
+def _correlation(r: float) -> str:
+    """Three decimals, or as many more as it takes to tell it from ±1, on which the region's width depends."""
+    gap = 1 - abs(r)
+    return f"{r:z.{max(3, 1 - math.floor(math.log10(gap))) if gap > 1e-14 else 3}f}"
+
+
+def _angle(stated: Statement) -> str:
+    x, y = stated["axes"][0]
+    return f"{90 - (90 - math.degrees(math.atan2(y, x))) % 180:z.1f}"
+
+
+def _region(stated: Statement, digits: int) -> Iterator[Block]:
+    names = stated["components"]
+    shape = "interval" if len(names) == 1 else "box" if "component_k" in stated else "region"
+    if "axes" in stated and len(names) > 1:
+        shape = "ellipse" if len(names) == 2 else "ellipsoid"
+    lines = [f"{_percent(stated['level'])} {shape}, method {stated['method']}"]
+    if stated["dof"] is not None:
+        lines.append(f"degrees of freedom: {degrees_of_freedom(stated['dof'])}")
+    if stated["k"] is not None:
+        lines.append(f"coverage factor k: {_k(stated)}")
+    elif shape == "region":
+        lines.append("k and the degrees of freedom vary with direction")
+    if shape == "interval":
+        (y,), (u,), (h,) = stated["estimate"], stated["u"], stated["half_widths"]
+        lines.append(f"from {to_uncertainty(y - h, u, digits)} to {to_uncertainty(y + h, u, digits)}")
+    else:
+        lines.append(f"{'area' if len(names) == 2 else 'volume'}: {significant(stated['volume'], digits)}")
+    if shape == "ellipse":
+        major, minor = (significant(length, digits) for length in stated["semi_axes"])
+        lines.append(
+            f"semi-axes: {major} and {minor}, the longer at {_angle(stated)}° from {names[0]} towards {names[1]}"
+        )
+    yield "\n".join(lines)
+    if shape == "ellipsoid":
+        axes = zip(stated["semi_axes"], stated["axes"], strict=True)
+        yield [
+            ["semi-axis", *(f"along {name}" for name in names)],
+            *([significant(length, digits), *(f"{x:z.4f}" for x in axis)] for length, axis in axes),
+        ]
+    if "contains" in stated:
+        distance = (
+            f", at a distance of {stated['distance']:.2f} against k = {_k(stated)}" if "distance" in stated else ""
+        )
+        yield f"The point ({', '.join(f'{x:.15g}' for x in stated['point'])}) is {_verdict(stated)[0]}{distance}."
+
+
+def _monte_carlo(stated: Statement, digits: int) -> Iterator[Block]:
+    check = stated["monte_carlo"]
+    yield f"Monte Carlo check, {check['trials']} trials, with every covariance taken as known"
+    yield _components({"components": stated["components"], **check}, digits)
+    yield (
+        f"k for {_percent(stated['level'])} of the trials: {check['ellipsoid_k']:.2f} for the ellipsoid, "
+        f"{check['box_k']:.2f} for the box\nshare of the trials in the first-order normal ellipsoid: "
+        f"{check['first_order_share']:.4f} (standard error {check['mc_se']:.4f})"
+    )
+
+
+def certificate(stated: Statement, digits: int) -> Iterator[Block]:
+    """Everything about one region."""
+    names = stated["components"]
+    yield _components(stated, digits)
+    if len(names) > 1:
+        yield _correlations(stated)
+    yield from _region(stated, digits)
+    yield [
+        ["input", "dof", *(f"contribution to u({name})" for name in names)],
+        *(
+            [x["name"], degrees_of_freedom(x["dof"]), *(significant(u, digits) for u in x["u"])]
+            for x in stated["inputs"]
+        ),
+    ]
+    if "compare" in stated:
+        rows = [["method", "dof", "k", "relative size", *["point"] * ("contains" in stated)]]
+        for region in (stated, *stated["compare"]):
+            size = significant(region["volume"] / stated["volume"], 3)
+            rows.append([region["method"], degrees_of_freedom(region["dof"]), _k(region), size, *_verdict(region)])
+        yield rows
+    if "monte_carlo" in stated:
+        yield from _monte_carlo(stated, digits)
+
+
+def _group_row(stated: Statement, region: Statement, digits: int) -> Iterator[tuple[str, str]]:
+    names = stated["components"]
+    for name, value, u in zip(names, stated["estimate"], stated["u"], strict=True):
+        yield from ((name, to_uncertainty(value, u, digits)), (f"u({name})", significant(u, digits)))
+    if len(names) == 2:
+        yield "r", _correlation(stated["correlation"][0, 1])
+    yield from (("method", region["method"]), ("dof", degrees_of_freedom(region["dof"])), ("k", _k(region)))
+    yield "reach", ", ".join(significant(h, digits) for h in _reach(region)) or "-"
+    if len(names) > 1:
+        yield "semi-axes", ", ".join(significant(length, digits) for length in region.get("semi_axes", [])) or "-"
+    if len(names) == 2:
+        yield "angle/°", _angle(region) if "axes" in region else "-"
+    yield from (("point", verdict) for verdict in _verdict(region))
+    if "monte_carlo" in stated:
+        yield "Monte Carlo share", f"{stated['monte_carlo']['first_order_share']:.4f}"
+
+
+def group_table(by: str, groups: list[str], statements: list[Statement], digits: int) -> Iterator[Block]:
+    """One row for each group and method."""
+    rows = [
+        [(by, group), *_group_row(stated, region, digits)]
+        for group, stated in zip(groups, statements, strict=True)
+        for region in (stated, *stated.get("compare", []))
+    ]
+    yield f"{_percent(statements[0]['level'])} regions, each for its own {by}"
+    yield [[title for title, _ in rows[0]], *([cell for _, cell in row] for row in rows)]
