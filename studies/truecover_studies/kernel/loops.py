@@ -1,0 +1,190 @@
+"""The kernel's entry points: loops over cells, blocks and tiles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..keys import BLOCK
+from ..outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, VERDICT
+from .compile import Array, compiled, entry_point, inlined
+from .pair import screen
+from .samplers import draw_block
+from .streams import Streams, seed
+from .tile import TILE, Tile, add_dot, add_scaled, fill
+from .verdicts import Rules, judge
+
+
+class Block(NamedTuple):
+    """One block's standard draws (see `samplers.draw_block`), and the trials chosen from it."""
+
+    z: Array
+    bartlett: Array
+    doubtful: Array
+    chosen: Array
+
+
+@compiled
+def _gather(row: Array, chosen: Array, out: Array) -> None:
+    for t in range(TILE):
+        out[t] = row[chosen[t]]
+
+
+@compiled
+def _assemble(block: Block, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
+    """Turn the chosen standard draws into experiments: d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
+    p, variate, product = len(root), tile.rows[0], tile.matrices[0]
+    fill(tile.radius, 0.0)
+    for k in range(p):
+        fill(tile.error[k], 0.0)
+    for k in range(p):
+        _gather(block.z[k], chosen, variate)
+        add_dot(tile.radius, 1.0, tile.rows, tile.rows, 0, 1)
+        for j in range(k, p):
+            add_scaled(tile.error[j], root[j, k], variate)
+    for i in range(len(factors)):
+        for k in range(p):
+            for j in range(k, p):
+                fill(product[j, k], 0.0)
+            for r in range(k, p):
+                _gather(block.bartlett[i, r, k], chosen, variate)
+                for j in range(r, p):
+                    add_scaled(product[j, k], factors[i, j, r], variate)
+        for j in range(p):
+            for k in range(j + 1):
+                fill(tile.u[i, j, k], 0.0)
+                add_dot(tile.u[i, j, k], 1.0, product[j], product[k], 0, k + 1)
+
+
+@inlined
+def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
+    for method in range(len(outcomes)):
+        verdict, covered, failed = outcomes[method, VERDICT], 0, 0
+        for t in range(count):
+            covered += verdict[t] == COVERED
+            failed += verdict[t] > MISSED
+        sums[method, 0] += covered
+        sums[method, 1] += failed
+        for field in range(LOG_VOLUME, CHANCE + 1):
+            if fields[field]:
+                values, origin = outcomes[method, field], reference if field == LOG_VOLUME else 0.0
+                finite, total, squares = 0, 0.0, 0.0
+                for t in range(count):
+                    usable = (verdict[t] <= MISSED) & (abs(values[t] - origin) < np.inf)
+                    value = values[t] - origin if usable else 0.0
+                    finite, total, squares = finite + usable, total + value, squares + value * value
+                sums[method, 3 * field - 1] += finite
+                sums[method, 3 * field] += total
+                sums[method, 3 * field + 1] += squares
+        for other in range(min(method, len(discordant))):
+            rival, differ = outcomes[other, VERDICT], 0
+            for t in range(count):
+                differ += (verdict[t] == COVERED) != (rival[t] == COVERED)
+            discordant[method, other] += differ
+
+
+@entry_point
+def accumulate(outcomes: Array, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
+    """Add outcomes to sums, and to the lower triangle of counts of trials that just one of two methods covers.
+
+    Volumes are summed relative to the reference log volume. An empty ``discordant`` is left alone.
+    """
+    _accumulate(outcomes, outcomes.shape[2], fields, reference, sums, discordant)
+
+
+@entry_point
+def tally_cells(
+    keys: Array,
+    roots: Array,
+    factors: Array,
+    references: Array,
+    dofs: Array,
+    reciprocal_dofs: Array,
+    start: int,
+    stop: int,
+    rules: Rules,
+    floor: float,
+    streams: Streams,
+    block: Block,
+    tile: Tile,
+    outcomes: Array,
+    sums: Array,
+    discordant: Array,
+) -> None:
+    """Draw, judge and tally trials start to stop of each cell. A positive floor turns the screen on."""
+    doubtful, chosen = block.doubtful, block.chosen
+    for cell in range(len(keys)):
+        cleared = 0
+        for number in range(start // BLOCK, (stop + BLOCK - 1) // BLOCK):
+            seed(streams, keys[cell], number)
+            draw_block(streams, dofs, block.z, block.bartlett)
+            if floor > 0:
+                screen(block.z, block.bartlett, roots[cell], factors[cell], floor, doubtful)
+            first, last, count = max(start - number * BLOCK, 0), min(stop - number * BLOCK, BLOCK), np.uint64(0)
+            for t in range(np.uint64(first), np.uint64(last)):
+                chosen[count] = t
+                count += np.uint64(doubtful[t])
+            cleared += last - first - int(count)
+            for offset in range(0, int(count), TILE):
+                size = min(TILE, int(count) - offset)
+                _assemble(block, chosen[offset:], roots[cell], factors[cell], tile)
+                judge(tile, reciprocal_dofs, rules, size, outcomes)
+                _accumulate(outcomes, size, rules.fields, references[cell], sums[cell], discordant[cell])
+        for method in range(len(outcomes)):
+            sums[cell, method, 0] += cleared
+
+
+@entry_point
+def draw_experiments(
+    key: Array,
+    root: Array,
+    factors: Array,
+    dofs: Array,
+    number: int,
+    streams: Streams,
+    block: Block,
+    tile: Tile,
+    errors: Array,
+    covariances: Array,
+) -> None:
+    """The very experiments that `tally_cells` sees in consecutive blocks, in the engine's layout."""
+    m, p = covariances.shape[1:3]
+    for offset in range(0, len(errors), TILE):
+        if offset % BLOCK == 0:
+            seed(streams, key, number + offset // BLOCK)
+            draw_block(streams, dofs, block.z, block.bartlett)
+        _assemble(block, block.chosen[offset % BLOCK :], root, factors, tile)
+        for t in range(TILE):
+            for j in range(p):
+                errors[offset + t, j] = tile.error[j, t]
+                for i in range(m):
+                    for k in range(j + 1):
+                        covariances[offset + t, i, j, k] = covariances[offset + t, i, k, j] = tile.u[i, j, k, t]
+
+
+@entry_point
+def judge_experiments(
+    errors: Array,
+    covariances: Array,
+    radii: Array,
+    reciprocal_dofs: Array,
+    rules: Rules,
+    tile: Tile,
+    outcomes: Array,
+    out: Array,
+) -> None:
+    """Each method's outcome in each of the given experiments, however they were drawn."""
+    m, p = covariances.shape[1:3]
+    for offset in range(0, len(errors), TILE):
+        size = min(TILE, len(errors) - offset)
+        for t in range(size):
+            tile.radius[t] = radii[offset + t]
+            for j in range(p):
+                tile.error[j, t] = errors[offset + t, j]
+                for i in range(m):
+                    for k in range(j + 1):
+                        tile.u[i, j, k, t] = covariances[offset + t, i, j, k]
+        judge(tile, reciprocal_dofs, rules, size, outcomes)
+        for method in range(len(out)):
+            for field in range(out.shape[1]):
+                for t in range(size):
+                    out[method, field, offset + t] = outcomes[method, field, t]

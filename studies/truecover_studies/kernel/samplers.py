@@ -1,0 +1,115 @@
+"""Standard normal, chi and Wishart variates, one block of trials at a time.
+
+Variates are single-precision numbers, which doubles the vector width. Their distribution functions are right to
+about 1e-7, and normal variates reach 6.66 standard deviations. All that is computed from them is in double precision.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..keys import BLOCK
+from .compile import Array, compiled, inlined
+from .elementary import f32, fma, log32, sin_cos32
+from .streams import Streams, advance
+
+# Up to here a product of ν/2 uniforms is the cheapest χ², and is all but certain (1 - 1e-20) not to underflow.
+_LARGEST_PRODUCT_DOF = 32
+
+
+@inlined
+def _uniform(bits: Any) -> Any:
+    """Strictly between 0 and 1, with 31 bits of resolution near 0, where the tails come from."""
+    return min(fma(f32(np.int32(bits & 0x7FFFFFFF)), f32(2.0**-31), f32(2.0**-32)), f32(1 - 2.0**-24))
+
+
+@compiled
+def normal(streams: Streams, out: Array) -> None:
+    """Box and Muller's method. It makes two rows at once, and keeps one for the next call."""
+    spare, bits = streams.spare, streams.bits
+    streams.has_spare[0] = not streams.has_spare[0]
+    if not streams.has_spare[0]:
+        for t in range(BLOCK):
+            out[t] = spare[t]
+        return
+    advance(streams.state, streams.words)
+    for t in range(BLOCK):
+        out[t] = np.sqrt(f32(-2) * log32(_uniform(bits[t])))
+    advance(streams.state, streams.words)
+    for t in range(BLOCK):
+        # The high 24 bits give an angle within a quarter turn; two low bits choose the quarter.
+        sine, cosine = sin_cos32((f32(np.int32(bits[t] >> 8)) + f32(0.5)) * f32(math.pi / 2**25))
+        radius = -out[t] if bits[t] & 1 else out[t]
+        out[t] = radius * (sine if bits[t] & 2 else cosine)
+        spare[t] = radius * (cosine if bits[t] & 2 else sine)
+
+
+@compiled
+def chi(streams: Streams, dof: float, out: Array) -> None:
+    """The square root of χ²(ν), for whole ν ≥ 1 or any ν ≥ 2."""
+    if dof > _LARGEST_PRODUCT_DOF or dof != int(dof):
+        _chi_by_rejection(streams, dof, out)
+        return
+    # χ²(ν) is -2 log of a product of ⌊ν/2⌋ uniforms, plus a squared normal if ν is odd.
+    bits, z, pairs = streams.bits, streams.scratch[0], int(dof) // 2
+    if pairs == 0:
+        normal(streams, out)
+        for t in range(BLOCK):
+            out[t] = abs(out[t])
+        return
+    advance(streams.state, streams.words)
+    for t in range(BLOCK):
+        out[t] = _uniform(bits[t])
+    for _ in range(pairs - 1):
+        advance(streams.state, streams.words)
+        for t in range(BLOCK):
+            out[t] *= _uniform(bits[t])
+    if int(dof) % 2:
+        normal(streams, z)
+        for t in range(BLOCK):
+            out[t] = np.sqrt(fma(z[t], z[t], f32(-2) * log32(out[t])))
+    else:
+        for t in range(BLOCK):
+            out[t] = np.sqrt(f32(-2) * log32(out[t]))
+
+
+@compiled
+def _chi_by_rejection(streams: Streams, dof: float, out: Array) -> None:
+    """Marsaglia and Tsang (2000): Gamma(ν/2) is d(1 + s)³ for s = z/√(9d), accepted with probability exp(3d·r(s))."""
+    d, z = dof / 2 - 1 / 3, streams.scratch[0]
+    spread, filled = 1 / math.sqrt(9 * d), 0
+    while filled < BLOCK:
+        normal(streams, z)
+        advance(streams.state, streams.words)
+        for t in range(BLOCK):
+            s, u = spread * z[t], np.float64(_uniform(streams.bits[t]))
+            # r(s) = log(1 + s) - s + s²/2 - s³/3 ≥ -s⁴/(4 min(1, 1 + s)), which nearly always spares the logarithms.
+            if (1 - u) * min(1.0, 1 + s) > 0.75 * d * (s * s) ** 2 or (
+                s > -1 and math.log(u) < 3 * d * (math.log1p(s) - s + s * s / 2 - s**3 / 3)
+            ):
+                out[filled] = 2 * d * (1 + s) ** 3
+                filled += 1
+                if filled == BLOCK:
+                    break
+    for t in range(BLOCK):
+        out[t] = np.sqrt(out[t])
+
+
+@compiled
+def draw_block(streams: Streams, dofs: Array, z: Array, bartlett: Array) -> None:
+    """The sufficient statistics of a block of experiments, in standard form.
+
+    ``z``, (p, BLOCK), becomes a standard normal vector. ``bartlett``, (m, p, p, BLOCK), becomes each input's lower
+    triangular A, for which AAᵀ is Wishart(ν, I); with ν < p its last columns stay zero. For an infinite ν it is left
+    as the identity.
+    """
+    p = z.shape[0]
+    for j in range(p):
+        normal(streams, z[j])
+    for i in range(len(dofs)):
+        if dofs[i] < np.inf:
+            for k in range(min(p, int(dofs[i]))):
+                chi(streams, dofs[i] - k, bartlett[i, k, k])
+                for j in range(k + 1, p):
+                    normal(streams, bartlett[i, j, k])
