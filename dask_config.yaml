@@ -1,1 +1,51 @@
-{}
+# Dask settings for every truecover run. A copy is installed with the package.
+#
+# To change a setting, put it in a dask_config.yaml in the folder you run from. Dask's own configuration
+# (~/.config/dask, DASK_CONFIG, DASK_* variables, dask.config.set) overrides both. See docs/clusters.md.
+
+truecover:
+  cluster:
+    type: local           # Or slurm, pbs, sge, lsf, htcondor, moab, oar: these read the jobqueue section.
+    jobs: 2               # Jobs to submit to a queue, unless --workers is given.
+    dashboard: null       # An address such as 127.0.0.1:8787. Needs Bokeh.
+    options: {}           # Further arguments for the cluster's class.
+  timeouts:
+    scheduler: 15s        # For a scheduler to answer.
+    workers: 60s          # For a scheduler without workers to get one.
+    queue: null           # The same while jobs wait in a queue; null waits for ever.
+  show-dask-logs: false
+
+distributed:
+  scheduler:
+    allowed-failures: 5   # A chunk may outlive this many of its workers.
+    work-stealing: true   # Chunks have no inputs, so moving one to a new worker is free.
+  worker:
+    profile:
+      enabled: false      # Sampling compiled code tells nothing, and costs time.
+    memory:
+      spill: false        # Results are small and leave at once.
+      target: false
+  admin:
+    tick:
+      interval: 250ms     # With a worker on every core, each wake-up is taken from the kernel.
+      limit: 120s         # Compiling the kernel is not a stalled event loop.
+    system-monitor:
+      interval: 2s
+      gil:
+        enabled: false
+  nanny:
+    pre-spawn-environ:    # One thread per worker process. These must be set before NumPy loads.
+      OMP_NUM_THREADS: 1
+      MKL_NUM_THREADS: 1
+      OPENBLAS_NUM_THREADS: 1
+
+jobqueue:
+  slurm:                  # Used when truecover.cluster.type is slurm. Other queues take the same keys.
+    name: truecover
+    cores: 8
+    processes: 8          # As many as cores: a Python method would not gain from threads.
+    memory: 8GB
+    walltime: "01:00:00"
+    # queue: compute
+    # account: my-project
+    # interface: ib0      # The network on which the compute nodes reach this one.

@@ -8,6 +8,14 @@ from typing import Any
 
 _HOMES = {
     "RunError": "errors",
+    "RunWarning": "errors",
+    "Study": "study",
+    "run_study": "run",
+    "replay_trial": "replay",
+    "paired_difference": "summary",
+    "batched": "methods",
+    "Experiments": "scenarios.base",
+    "Scenario": "scenarios.base",
 }
 
 __all__ = sorted(_HOMES)

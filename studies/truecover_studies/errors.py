@@ -10,6 +10,10 @@ class RunError(TruecoverError, RuntimeError):
     """A run could not finish, although its input was good."""
 
 
+class RunWarning(UserWarning):
+    """Something happened in a run that its user should know of."""
+
+
 def suggestion(name: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else all of them."""
     names = list(known)

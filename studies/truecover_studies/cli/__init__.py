@@ -5,18 +5,37 @@ A command imports what it needs when it runs, so that ``--help`` and ``region`` 
 
 import io
 import sys
-from typing import Annotated
+import warnings
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from truecover import InputError, TruecoverError, __version__
 
-from . import bootstrap, reproduce, roundness, trend
+from ..errors import RunError, RunWarning
+from . import bootstrap, probability, region, reproduce, roundness, run, trend
 from .common import BAD_INPUT, UNFINISHED, warn
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt as interrupt:  # Typer would drop its note on how to resume.
+            raise RunError(" ".join(["interrupted.", *getattr(interrupt, "__notes__", [])])) from None
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 app.command()(reproduce.reproduce)
+app.command()(run.run)
+app.command()(run.studies)
+app.command()(run.replay)
+app.command()(region.region)
+app.command()(probability.probability)
 app.command()(bootstrap.bootstrap)
 app.command()(trend.trend)
 app.command()(roundness.roundness)
@@ -46,7 +65,9 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A console that lacks ν or × still gets the figures.
     try:
-        app(arguments, prog_name="truecover")
+        with warnings.catch_warnings(action="always", category=RunWarning):
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            app(arguments, prog_name="truecover")
     except TruecoverError as error:
         warn(str(error), "error")
         sys.exit(BAD_INPUT if isinstance(error, InputError) else UNFINISHED)

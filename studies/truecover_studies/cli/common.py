@@ -15,7 +15,10 @@ Level = Annotated[float, typer.Option(help="The coverage probability, as a fract
 Seed = Annotated[int, typer.Option(min=0, help="The seed of the random draws.")]
 StudySeed = Annotated[int | None, typer.Option("--seed", min=0, help="A seed in place of the study's own.")]
 Workers = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Worker processes to start.  [default: one per core]")
+    int | None,
+    typer.Option(
+        min=0, metavar="N", help="Worker processes to start; 0 runs without a cluster.  [default: one per core]"
+    ),
 ]
 Scheduler = Annotated[
     str | None,

@@ -1,0 +1,147 @@
+"""What a user's method or scenario consists of, so that results of two versions of it are never mixed.
+
+A fingerprint covers the object and all of the user's own code and data that it refers to, but not the rest of its
+file: adding a second method beside the first changes nothing. An installed library counts by name and version.
+"""
+
+import functools
+import hashlib
+import inspect
+import sys
+from collections.abc import Iterator, Mapping
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..methods import batched
+from ..usercode import is_users
+
+
+def fingerprint(thing: object) -> dict[str, Any]:
+    """``source`` is text to compare and show. ``code`` is a digest of what really runs, for this version of Python."""
+    walk = _Walk()
+    walk.visit("", thing)
+    return {"source": walk.lines, "code": walk.code.hexdigest()[:32], "python": "{}.{}".format(*sys.version_info)}
+
+
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _nested(constant)
+
+
+def _stable_repr(value: object) -> str:
+    """The order of a set's elements changes from one process to the next."""
+    return repr(sorted(map(repr, value))) if isinstance(value, set | frozenset) else repr(value)
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.code = hashlib.sha256()
+        self.seen: dict[int, object] = {}
+
+    def note(self, name: str, text: str) -> None:
+        if len(text) > 200:
+            text = f"{text[:60]}... (digest {hashlib.sha256(text.encode()).hexdigest()[:16]})"
+        self.lines.append(f"{name} = {text}" if name else text)
+
+    def visit(self, name: str, thing: Any) -> None:
+        if thing is None or isinstance(
+            thing, str | bytes | int | float | complex | np.generic | set | frozenset | range
+        ):
+            self.note(name, _stable_repr(thing))
+        elif isinstance(thing, np.ndarray) and thing.dtype != object:
+            self.note(name, f"array {thing.shape}, digest {hashlib.sha256(thing.tobytes()).hexdigest()[:16]}")
+        elif id(thing) not in self.seen:
+            self.seen[id(thing)] = thing
+            self.expand(name, thing)
+
+    def expand(self, name: str, thing: Any) -> None:
+        if isinstance(thing, Mapping):
+            for key, value in thing.items():
+                self.visit(f"{name}[{key!r}]", value)
+        elif isinstance(thing, list | tuple | np.ndarray):
+            self.visit(name, dict(enumerate(thing)))
+        elif isinstance(thing, batched):
+            self.visit(name, thing.function)
+        elif isinstance(thing, functools.partial):
+            self.visit(name, (thing.func, thing.args, thing.keywords))
+        elif isinstance(thing, MethodType):
+            self.visit(name, (thing.__func__, thing.__self__))
+        elif isinstance(thing, property):
+            self.visit(name, thing.fget)
+        elif isinstance(thing, ModuleType | FunctionType | type):
+            self.definition(name, thing)
+        elif hasattr(thing, "__wrapped__"):
+            self.visit(name, thing.__wrapped__)
+        elif is_users(sys.modules.get(type(thing).__module__)) or type(thing).__module__.startswith("truecover"):
+            slots = {slot: getattr(thing, slot, None) for slot in getattr(thing, "__slots__", ())}
+            self.visit(name, (type(thing), getattr(thing, "__dict__", slots)))
+        else:
+            self.library_object(name, thing)
+
+    def library_object(self, name: str, thing: Any) -> None:
+        """Its state as pickle would record it, which leaves out addresses in memory."""
+        self.definition(name, type(thing))
+        if hasattr(thing, "__name__"):
+            self.note(name, str(thing.__name__))
+        elif hasattr(thing, "kwds") and hasattr(thing, "dist"):  # A frozen SciPy distribution holds a global generator.
+            self.visit(name, (thing.dist.name, thing.args, thing.kwds))
+        else:
+            try:
+                self.visit(name, thing.__reduce_ex__(4)[1:3])
+            except TypeError:
+                return
+
+    def definition(self, name: str, thing: Any) -> None:
+        module = thing if isinstance(thing, ModuleType) else sys.modules.get(thing.__module__)
+        if module is not None and not is_users(module):
+            package = module.__name__.partition(".")[0]
+            version = "" if package.startswith("truecover") else _version(package)
+            self.note(name, f"{module.__name__} {getattr(thing, '__qualname__', '')} {version}".strip())
+        elif isinstance(thing, FunctionType):
+            self.function(thing)
+        elif isinstance(thing, type):
+            self.visit(thing.__name__, thing.__bases__)
+            hidden = ("__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl")
+            for member, value in vars(thing).items():
+                if member not in hidden and (not member.startswith("__") or isinstance(value, FunctionType)):
+                    self.visit(f"{thing.__name__}.{member}", value)
+        if hasattr(thing, "__wrapped__") and not isinstance(thing, ModuleType):
+            self.visit(name, thing.__wrapped__)
+
+    def function(self, function: FunctionType) -> None:
+        codes = list(_nested(function.__code__))
+        for code in codes:
+            constants = [_stable_repr(value) for value in code.co_consts if not isinstance(value, CodeType)]
+            self.code.update(code.co_code + repr((constants, code.co_names)).encode())
+        # For a lambda, Python would give the whole statement around it.
+        if function.__name__ != "<lambda>":
+            try:
+                self.lines += inspect.getsource(function).splitlines()
+            except OSError:
+                self.note("", f"def {function.__name__}")
+
+        names = sorted({name for code in codes for name in code.co_names})
+        self.names_in(function.__globals__, names)
+        self.visit(f"{function.__name__} defaults", (function.__defaults__ or (), function.__kwdefaults__ or {}))
+        for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+            self.names_in({name: cell.cell_contents}, [name, *names])
+
+    def names_in(self, namespace: Mapping[str, Any], names: list[str], within: tuple[ModuleType, ...] = ()) -> None:
+        for name in names:
+            if name in namespace and not name.startswith("__"):
+                value = namespace[name]
+                self.visit(name, value)
+                if isinstance(value, ModuleType) and is_users(value) and value not in within:
+                    self.names_in(vars(value), names, (*within, value))
+
+
+def _version(package: str) -> str:
+    if package in sys.stdlib_module_names:
+        return ""
+    found = [getattr(sys.modules.get(package), name, None) for name in ("__version__", "version")]
+    return next((version for version in found if isinstance(version, str)), "")

@@ -1,0 +1,92 @@
+"""``manifest.json``: which study a folder holds, and whether another may extend it."""
+
+import difflib
+import json
+import platform
+import uuid
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from truecover import InputError, __version__
+
+from ..output import plain, to_json
+from .files import replacing
+
+if TYPE_CHECKING:
+    from ..study import Study
+
+FORMAT_VERSION = 1
+"""Covers the files, the cell keys and the random streams."""
+
+Manifest = dict[str, Any]
+
+_FIXED = ("name", "scenario", "level", "seed", "estimator", "measures", "where")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / "manifest.json"
+    if not path.is_file():
+        raise InputError(f"{folder} holds no run: there is no manifest.json")
+    try:
+        manifest = json.loads(path.read_bytes())
+        if (found := manifest["format_version"]) > FORMAT_VERSION:
+            raise InputError(f"{path} has format {found}, from a later truecover; upgrade to read it")
+        _ = [manifest["study"][key] for key in (*_FIXED, "grid", "methods", "trials", "precision")]
+        _ = manifest["id"], manifest["sources"], manifest["versions"], manifest["finished"]
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged or not truecover's ({cause}); restore it, or use a new folder") from None
+    return manifest
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    with replacing(folder / "manifest.json") as partial:
+        partial.write_text(to_json(manifest) + "\n", encoding="utf-8")
+
+
+def new_manifest(study: "Study") -> Manifest:
+    from .fingerprint import fingerprint
+
+    sources = {f"method {name}": fingerprint(method.function) for name, method in study.job.methods.items()}
+    packages = {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")}
+    return {
+        "format_version": FORMAT_VERSION,
+        "id": uuid.uuid4().hex,
+        "study": plain(study.describe()),
+        "seed": study.settings.seed,
+        "versions": {"truecover": __version__, "python": platform.python_version(), **packages},
+        "finished": None,
+        "sources": {"scenario": fingerprint(study.job.scenario), **sources},
+    }
+
+
+def finished(manifest: Manifest) -> Manifest:
+    return manifest | {"finished": datetime.now(UTC).isoformat(timespec="seconds")}
+
+
+def differences(old: Manifest, new: Manifest, defaults: dict[str, Any]) -> Iterator[str]:
+    """Every way in which the new study is not the old one with more trials, grid values or methods."""
+    before, after = old["study"], new["study"]
+    for key in _FIXED:
+        if before[key] != after[key]:
+            yield f"{key} was {before[key]}, and is now {after[key]}"
+    for key, sign in (("trials", 1), ("precision", -1)):
+        if (before[key] is None) != (after[key] is None) or sign * ((after[key] or 0) - (before[key] or 0)) < 0:
+            yield f"{key} was {before[key] or 'not set'}, and is now {after[key] or 'not set'}"
+    yield from (f"the method {name} is gone" for name in before["methods"] if name not in after["methods"])
+    for name in dict.fromkeys([*before["grid"], *after["grid"]]):
+        was, now = (grid.get(name, [defaults.get(name)]) for grid in (before["grid"], after["grid"]))
+        if was == [None]:
+            yield f"the grid has a new axis {name}, so the stored cells are not among its cells"
+        elif lost := set(was) - set(now):
+            yield f"the grid's {name} no longer has {', '.join(str(value) for value in was if value in lost)}"
+    for name, was in old["sources"].items():
+        now = new["sources"].get(name, was)
+        if was["source"] != now["source"] or (was["python"] == now["python"] and was["code"] != now["code"]):
+            changes = [line for line in difflib.ndiff(was["source"], now["source"]) if line[0] in "+-"]
+            yield "\n    ".join([f"the source of the {name} has changed", *changes[:12]])
