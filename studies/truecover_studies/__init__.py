@@ -13,6 +13,8 @@ _HOMES = {
     "run_study": "run",
     "replay_trial": "replay",
     "paired_difference": "summary",
+    "check_study": "gate",
+    "assert_coverage": "gate.assertion",
     "batched": "methods",
     "Experiments": "scenarios.base",
     "Scenario": "scenarios.base",

@@ -1,5 +1,6 @@
 """A study's cells: the crossed axes, less those that ``where`` rules out. Cells are made on demand, in slabs."""
 
+import copy
 import math
 import operator
 import re
@@ -97,6 +98,11 @@ class Grid:
 
     def __len__(self) -> int:
         return len(self._places)
+
+    def subset(self, cells: Indices) -> "Grid":
+        grid = copy.copy(self)
+        grid._places = self._places[cells]
+        return grid
 
     def _positions(self, cells: Indices) -> dict[str, Indices]:
         positions, rest = {}, self._places[cells]

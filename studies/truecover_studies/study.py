@@ -1,5 +1,6 @@
 """A study: what to simulate and what to measure, from a file or from Python, checked before any work starts."""
 
+import copy
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -151,6 +152,16 @@ class Study:
 
     def __repr__(self) -> str:
         return f"<Study {self.settings.name}: {len(self.grid):,} cells, methods {', '.join(self.job.methods)}>"
+
+    def with_trials(self, trials: int) -> Self:
+        study = copy.copy(self)
+        study.trials = trials
+        return study
+
+    def with_cells(self, cells: Indices) -> Self:
+        study = copy.copy(self)
+        study.grid = self.grid.subset(cells)
+        return study
 
     def keys(self, cells: Indices) -> Keys:
         base = term("seed", str(self.settings.seed)) + term("scenario", self.scenario_name.rpartition(":")[2])

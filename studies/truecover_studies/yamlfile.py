@@ -4,6 +4,7 @@ Every scalar stays text (an empty one is None) until a model's field reads it, w
 So YAML's own guesses, such as ``no`` for false or ``010`` for 8, never apply.
 """
 
+import json
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -14,6 +15,7 @@ import yaml
 
 from truecover import InputError
 
+from .tables import decode
 from .validation import Document, Key
 
 MAX_BYTES = 2_000_000
@@ -28,9 +30,13 @@ def read_yaml(path: Path) -> Document:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 10**6} MB")
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    text = decode(path, data, note=lambda _: None)  # A guess at the code page can only change names and comments.
+    # JSON writes a character beyond U+FFFF as a pair of escapes, which YAML's parser refuses.
+    text = re.sub(
+        r"(?i)(?<!\\)\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}", lambda pair: json.loads(f'"{pair[0].lower()}"'), text
+    )
     # Text pasted from a web page or a PDF brings no-break spaces, which YAML would not take for indentation.
-    text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").rstrip("\x1a")
+    text = text.replace("\u00a0", " ")
     document = Document(None, str(path))
     try:
         _Builder(document, yaml.parse(text, _Loader)).read_stream()

@@ -59,7 +59,7 @@ def run(
         warn(note)
     if failures:
         warn(
-            f"see a failed trial with: truecover replay {study_name} --seed {study.settings.seed} --cell CELL --trial N",
+            f"to see one: truecover replay {study_name} --seed {study.settings.seed} --cell CELL --trial N",
             "note",
         )
     methods, experiments = _overview(study, ledger), int(ledger.trials.sum())
@@ -67,9 +67,7 @@ def run(
         counts = {"cells": len(study.grid), "experiments": experiments, "computed": runner.computed}
         print_json({"name": study.settings.name, "out": str(out), **counts, "methods": methods, "failures": failures})
         return
-    print(
-        f"{study.settings.name}: {len(study.grid):,} cells, {experiments:,} experiments ({runner.computed:,} new)"
-    )
+    print(f"{study.settings.name}: {len(study.grid):,} cells, {experiments:,} experiments ({runner.computed:,} new)")
     print_table(
         ["method", "lowest", "mean", "highest", "largest mc_se", "failed", "lowest in"],
         [

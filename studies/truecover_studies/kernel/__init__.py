@@ -42,11 +42,8 @@ def _fields(measures: Collection[str]) -> Array:
 def _new_block(p: int, dofs: Floats) -> loops.Block:
     bartlett = aligned((len(dofs), p, p, BLOCK), np.float32)
     bartlett[np.isinf(dofs)] = np.eye(p)[..., None]
-    doubtful = aligned((BLOCK,), np.uint8)
-    doubtful[:] = 1
-    return loops.Block(
-        aligned((p, BLOCK), np.float32), bartlett, doubtful, np.arange(BLOCK + 1, dtype=np.uint32) % BLOCK
-    )
+    every = np.arange(BLOCK, dtype=np.uint32)
+    return loops.Block(aligned((p, BLOCK), np.float32), bartlett, every, np.ones(BLOCK, np.uint8), every.copy())
 
 
 def _factorise(covariances: Floats, dofs: Floats) -> tuple[Floats, Floats]:
@@ -97,7 +94,8 @@ class Kernel:
             use_pair,
         )
         # When only verdicts are counted, a trial whose T² is below every method's least k² needs no more work.
-        self.floor = min(floors) * (1 - 1e-4) if use_pair and not fields[1:].any() else 0.0
+        # That holds if the region is sure to be bounded, which it is when every input has ν ≥ p.
+        self.floor = min(floors) * (1 - 1e-4) if min(dofs) >= p and not fields[1:].any() else 0.0
 
     def _workspace(self) -> tuple[Tile, Array]:
         """Made anew for each call, so that threads can share a kernel."""

@@ -1,4 +1,4 @@
-"""The statistics of a tile for any dimension and any number of inputs. The formulas are those of `truecover.dof`."""
+"""Experiments and their statistics for any dimension and any number of inputs, by the formulas of `truecover.dof`."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from truecover.linalg import SINGULAR
 
-from .compile import Array, compiled
+from .compile import Array, compiled, spliced
 from .elementary import exp, fma
 from .tile import (
     GV,
@@ -29,33 +29,71 @@ from .tile import (
 
 
 @compiled
-def general_statistics(tile: Tile, weights: Array, wanted: Array) -> None:
-    """T², log det u and the wanted statistics. ``weights`` holds 1/νᵢ."""
-    u, statistics, rows = tile.u, tile.statistics, tile.rows
-    total, columns, work = tile.matrices[0], tile.matrices[1], tile.matrices[2]
-    p = u.shape[1]
-    _sum_inputs(u, weights, 0.0, total)
-    if wanted[TV]:
-        _matched(u, total, weights, 0.5, 1.0, statistics[TV], rows)
-    if wanted[NVM]:
-        _matched(u, total, weights, 1.0, 0.0, statistics[NVM], rows)
+def _gather(row: Array, chosen: Array, out: Array) -> None:
+    for t in range(len(chosen)):
+        out[t] = row[chosen[t]]
 
-    t_squared, condition, z = statistics[T_SQUARED], rows[0], work[0]
-    invert(total, columns, statistics[LOG_DETERMINANT], condition)
+
+@compiled
+def assemble(z: Array, bartlett: Array, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
+    """Turn the chosen standard draws into experiments: d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
+    p, variate, product = len(root), tile.rows[0], tile.matrices[0]
+    fill(tile.radius, 0.0)
+    for k in range(p):
+        fill(tile.error[k], 0.0)
+    for k in range(p):
+        _gather(z[k], chosen, variate)
+        add_product(tile.radius, 1.0, variate, variate)
+        for j in range(k, p):
+            add_scaled(tile.error[j], root[j, k], variate)
+    for i in range(len(factors)):
+        for k in range(p):
+            for j in range(k, p):
+                fill(product[j, k], 0.0)
+            for r in range(k, p):
+                _gather(bartlett[i, r, k], chosen, variate)
+                for j in range(r, p):
+                    add_scaled(product[j, k], factors[i, j, r], variate)
+        for j in range(p):
+            for k in range(j + 1):
+                fill(tile.u[i, j, k], 0.0)
+                add_dot(tile.u[i, j, k], 1.0, product[j], product[k], 0, k + 1)
+
+
+@compiled
+def t_squared(tile: Tile) -> None:
+    """T² and log det u. It leaves u's whitening in ``matrices[1]``, and the whitened error in ``matrices[2, 0]``."""
+    total, columns, z = tile.matrices[0], tile.matrices[1], tile.matrices[2, 0]
+    out, condition, p = tile.statistics[T_SQUARED], tile.rows[0], len(z)
+    _sum_inputs(tile.u, total)
+    invert(total, columns, tile.statistics[LOG_DETERMINANT], condition)
     for t in range(TILE):
-        t_squared[t] = 0.0 if condition[t] < SINGULAR else np.nan
+        out[t] = 0.0 if condition[t] < SINGULAR else np.nan
     for j in range(p):
         fill(z[j], 0.0)
         for k in range(j + 1):
             add_product(z[j], 1.0, columns[k, j], tile.error[k])
-    add_dot(t_squared, 1.0, z, z, 0, p)
+    add_dot(out, 1.0, z, z, 0, p)
 
+
+@spliced
+def general_statistics(tile: Tile, weights: Array, wanted: Array) -> None:
+    """T², log det u and the wanted statistics. ``weights`` holds 1/νᵢ."""
+    u, statistics, rows = tile.u, tile.statistics, tile.rows
+    total, columns, z = tile.matrices[0], tile.matrices[1], tile.matrices[2, 0]
+    t_squared(tile)
+    if wanted[TV] or wanted[NVM]:
+        _sum_inputs(u, total)
+    if wanted[TV]:
+        _matched(u, total, weights, 0.5, 1.0, statistics[TV], rows)
+    if wanted[NVM]:
+        _matched(u, total, weights, 1.0, 0.0, statistics[NVM], rows)
     if wanted[YAO] or wanted[SQUARED_TRACE] or wanted[TRACE_OF_SQUARE]:
         _whiten(u, columns, tile.shares, total[0])
         yao_reciprocal_dof(tile.shares, weights, z, statistics[YAO], rows[0])
-        yao = statistics[YAO]
+        yao, norm = statistics[YAO], statistics[T_SQUARED]
         for t in range(TILE):
-            yao[t] = yao[t] / t_squared[t] / t_squared[t] if t_squared[t] > 0 else 0.0
+            yao[t] = yao[t] / norm[t] / norm[t] if norm[t] > 0 else 0.0
         fill(statistics[SQUARED_TRACE], 0.0)
         fill(statistics[TRACE_OF_SQUARE], 0.0)
         for i in range(len(weights)):
@@ -66,15 +104,24 @@ def general_statistics(tile: Tile, weights: Array, wanted: Array) -> None:
 
 
 @compiled
-def _sum_inputs(u: Array, weights: Array, power: float, out: Array) -> None:
-    """Σ uᵢ/νᵢ^power."""
-    for i in range(len(weights)):
-        weight = weights[i] ** power
-        for j in range(u.shape[1]):
-            for k in range(j + 1):
-                if i == 0:
-                    fill(out[j, k], 0.0)
-                add_scaled(out[j, k], weight, u[i, j, k])
+def _clear(matrix: Array) -> None:
+    for j in range(len(matrix)):
+        for k in range(j + 1):
+            fill(matrix[j, k], 0.0)
+
+
+@compiled
+def _add_matrix(out: Array, weight: float, matrix: Array) -> None:
+    for j in range(len(matrix)):
+        for k in range(j + 1):
+            add_scaled(out[j, k], weight, matrix[j, k])
+
+
+@spliced
+def _sum_inputs(u: Array, out: Array) -> None:
+    _clear(out)
+    for i in range(len(u)):
+        _add_matrix(out, 1.0, u[i])
 
 
 @compiled
@@ -89,7 +136,7 @@ def _add_spread(matrix: Array, a: float, b: float, c: float, out: Array, trace: 
     add_product(out, a, trace, trace)
 
 
-@compiled
+@spliced
 def _matched(u: Array, total: Array, weights: Array, ab: float, c: float, out: Array, rows: Array) -> None:
     """1/ν = Σ spread(uᵢ)/νᵢ / spread(u)."""
     of_total = rows[0]
@@ -131,23 +178,19 @@ def yao_reciprocal_dof(shares: Array, weights: Array, z: Array, out: Array, shar
         add_product(out, weights[i], share, share)
 
 
-@compiled
+@spliced
 def _generalized_variance(tile: Tile, weights: Array) -> None:
+    """`truecover.generalized_variance_dof`, step for step."""
     pooled, columns, c = tile.matrices[0], tile.matrices[1], tile.matrices[2]
     lambda_, inverse = tile.large[0], tile.large[1]
-    log_pooled, condition, log_lambda, own_condition, norm = (
-        tile.rows[0],
-        tile.rows[1],
-        tile.rows[2],
-        tile.rows[3],
-        tile.rows[4],
-    )
+    log_pooled, condition = tile.rows[0], tile.rows[1]
+    log_lambda, own_condition, norm = tile.rows[2], tile.rows[3], tile.rows[4]
     p, q = pooled.shape[0], lambda_.shape[0]
-    _sum_inputs(tile.u, weights, 0.5, pooled)
+    _clear(pooled)
+    for i in range(len(weights)):
+        _add_matrix(pooled, math.sqrt(weights[i]), tile.u[i])
     invert(pooled, columns, log_pooled, condition)
-    for row in range(q):
-        for column in range(row + 1):
-            fill(lambda_[row, column], 0.0)
+    _clear(lambda_)
     for i in range(len(weights)):
         if weights[i] > 0:
             _whiten(tile.u[i : i + 1], columns, tile.matrices[2:], pooled[0])

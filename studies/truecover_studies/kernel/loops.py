@@ -6,11 +6,12 @@ import numpy as np
 
 from ..keys import BLOCK
 from ..outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, VERDICT
-from .compile import Array, compiled, entry_point, inlined
-from .pair import screen
+from .compile import Array, compiled, entry_point, spliced
+from .general import assemble, t_squared
+from .pair import assemble_pair, screen_pair
 from .samplers import draw_block
 from .streams import Streams, seed
-from .tile import TILE, Tile, add_dot, add_scaled, fill
+from .tile import T_SQUARED, TILE, Tile
 from .verdicts import Rules, judge
 
 
@@ -19,43 +20,33 @@ class Block(NamedTuple):
 
     z: Array
     bartlett: Array
+    every: Array
     doubtful: Array
     chosen: Array
 
 
-@compiled
-def _gather(row: Array, chosen: Array, out: Array) -> None:
-    for t in range(TILE):
-        out[t] = row[chosen[t]]
-
-
-@compiled
+@spliced
 def _assemble(block: Block, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
-    """Turn the chosen standard draws into experiments: d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
-    p, variate, product = len(root), tile.rows[0], tile.matrices[0]
-    fill(tile.radius, 0.0)
-    for k in range(p):
-        fill(tile.error[k], 0.0)
-    for k in range(p):
-        _gather(block.z[k], chosen, variate)
-        add_dot(tile.radius, 1.0, tile.rows, tile.rows, 0, 1)
-        for j in range(k, p):
-            add_scaled(tile.error[j], root[j, k], variate)
-    for i in range(len(factors)):
-        for k in range(p):
-            for j in range(k, p):
-                fill(product[j, k], 0.0)
-            for r in range(k, p):
-                _gather(block.bartlett[i, r, k], chosen, variate)
-                for j in range(r, p):
-                    add_scaled(product[j, k], factors[i, j, r], variate)
-        for j in range(p):
-            for k in range(j + 1):
-                fill(tile.u[i, j, k], 0.0)
-                add_dot(tile.u[i, j, k], 1.0, product[j], product[k], 0, k + 1)
+    if len(root) == len(factors) == 2:
+        assemble_pair(block.z, block.bartlett, chosen, root, factors, tile)
+    else:
+        assemble(block.z, block.bartlett, chosen, root, factors, tile)
 
 
-@inlined
+@spliced
+def _screen(block: Block, root: Array, factors: Array, floor: float, tile: Tile) -> None:
+    """Mark the trials that need a closer look: the others have T² below a floor that every method's k² exceeds."""
+    if len(root) == len(factors) == 2:
+        screen_pair(block.z, block.bartlett, root, factors, floor, block.doubtful)
+        return
+    for offset in range(0, BLOCK, TILE):
+        assemble(block.z, block.bartlett, block.every[offset : offset + TILE], root, factors, tile)
+        t_squared(tile)
+        for t in range(TILE):
+            block.doubtful[offset + t] = not tile.statistics[T_SQUARED, t] < floor
+
+
+@compiled
 def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
     for method in range(len(outcomes)):
         verdict, covered, failed = outcomes[method, VERDICT], 0, 0
@@ -118,7 +109,7 @@ def tally_cells(
             seed(streams, keys[cell], number)
             draw_block(streams, dofs, block.z, block.bartlett)
             if floor > 0:
-                screen(block.z, block.bartlett, roots[cell], factors[cell], floor, doubtful)
+                _screen(block, roots[cell], factors[cell], floor, tile)
             first, last, count = max(start - number * BLOCK, 0), min(stop - number * BLOCK, BLOCK), np.uint64(0)
             for t in range(np.uint64(first), np.uint64(last)):
                 chosen[count] = t
@@ -126,7 +117,7 @@ def tally_cells(
             cleared += last - first - int(count)
             for offset in range(0, int(count), TILE):
                 size = min(TILE, int(count) - offset)
-                _assemble(block, chosen[offset:], roots[cell], factors[cell], tile)
+                _assemble(block, chosen[offset : offset + size], roots[cell], factors[cell], tile)
                 judge(tile, reciprocal_dofs, rules, size, outcomes)
                 _accumulate(outcomes, size, rules.fields, references[cell], sums[cell], discordant[cell])
         for method in range(len(outcomes)):
@@ -152,7 +143,7 @@ def draw_experiments(
         if offset % BLOCK == 0:
             seed(streams, key, number + offset // BLOCK)
             draw_block(streams, dofs, block.z, block.bartlett)
-        _assemble(block, block.chosen[offset % BLOCK :], root, factors, tile)
+        _assemble(block, block.every[offset % BLOCK :][:TILE], root, factors, tile)
         for t in range(TILE):
             for j in range(p):
                 errors[offset + t, j] = tile.error[j, t]

@@ -16,7 +16,7 @@ Matrix = tuple[float, float, float]
 
 
 @inlined
-def _lower(matrix: Array) -> Matrix:
+def _lower(matrix: Array) -> Any:
     return matrix[0, 0], matrix[1, 0], matrix[1, 1]
 
 
@@ -49,8 +49,8 @@ def _wishart(g: Matrix, a: Matrix) -> Matrix:
 
 
 @compiled
-def screen(z: Array, bartlett: Array, root: Array, factors: Array, floor: float, doubtful: Array) -> None:
-    """Mark the trials that need a closer look: the others have T² below a floor that every method's k² exceeds."""
+def screen_pair(z: Array, bartlett: Array, root: Array, factors: Array, floor: float, doubtful: Array) -> None:
+    """Mark the trials of a block whose T² may reach the floor."""
     l11, l21, l22 = _lower(root)
     g1, g2, a1, a2, z1, z2 = (
         _lower(factors[0]),
@@ -65,6 +65,19 @@ def screen(z: Array, bartlett: Array, root: Array, factors: Array, floor: float,
         form = _adjugate_form(u, l11 * z1[t], fma(l21, z1[t], l22 * z2[t]))
         # The margin leaves every near tie, and every nearly singular u, to the full calculation.
         doubtful[t] = not abs(form) < floor * fma(u[0] * (1 - 1e-6), u[2], -u[1] * u[1])
+
+
+@compiled
+def assemble_pair(z: Array, bartlett: Array, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
+    """What `general.assemble` gives."""
+    l11, l21, l22 = _lower(root)
+    for t in range(len(chosen)):
+        z1, z2 = np.float64(z[0, chosen[t]]), np.float64(z[1, chosen[t]])
+        tile.error[0, t], tile.error[1, t], tile.radius[t] = l11 * z1, fma(l21, z1, l22 * z2), z1 * z1 + z2 * z2
+    for i in range(2):
+        g, a, u = _lower(factors[i]), _lower(bartlett[i]), _lower(tile.u[i])
+        for t in range(len(chosen)):
+            u[0][t], u[1][t], u[2][t] = _wishart(g, _at(a, chosen[t]))
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SINGULAR_COVARIANCE, UNBOUNDED, VERDICT
-from .compile import Array, compiled, inlined
+from .compile import Array, compiled, inlined, spliced
 from .elementary import exp, fma, log
 from .general import general_statistics, yao_reciprocal_dof
 from .pair import pair_statistics
@@ -57,7 +57,7 @@ def _log_critical_value(x: Array, pole: float, curve: Array, count: int, out: Ar
         out[t] = value if (pole * x[t] < 1) & (value < _LOG_LARGEST) else np.inf
 
 
-@compiled
+@spliced
 def judge(tile: Tile, reciprocal_dofs: Array, rules: Rules, count: int, outcomes: Array) -> None:
     """Fill outcomes, (methods, fields, TILE), for the first ``count`` trials of a tile."""
     if rules.use_pair:
