@@ -80,6 +80,13 @@ def as_dof(dof: ArrayLike, name: str = "dof") -> Floats:
     return array
 
 
+def _plainly_covariances(u: Floats) -> bool:
+    """A sufficient test for 2 × 2 matrices, which spares a large batch of complex quantities its factorisations."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        bound = np.sqrt(u[..., 0, 0]) * np.sqrt(u[..., 1, 1])
+        return bool(((np.abs(u[..., 1, 0]) <= bound) & (np.abs(u[..., 1, 0] - u[..., 0, 1]) <= ROUNDING * bound)).all())
+
+
 def as_covariance(covariance: ArrayLike, name: str = "covariance") -> Floats:
     """Convert to symmetric positive semi-definite matrices, (..., p, p). A scalar is a variance."""
     u = as_finite(covariance, name)
@@ -87,6 +94,8 @@ def as_covariance(covariance: ArrayLike, name: str = "covariance") -> Floats:
         u = u.reshape(1, 1)
     if u.ndim < 2 or u.shape[-1] != u.shape[-2] or u.shape[-1] == 0:
         raise CovarianceError(f"{name} must be square, of shape (..., p, p), not {u.shape}")
+    if u.shape[-1] == 2 and _plainly_covariances(u):
+        return u
 
     # Judged as a correlation matrix, so that the units of the components do not matter.
     variances = np.einsum("...jj->...j", u)
