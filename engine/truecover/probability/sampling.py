@@ -79,7 +79,8 @@ def integrate_density(
         if f.size != len(batch) or (f < 0).any():
             raise InputError("the density must give one value, not below zero, for each row of an array of points")
         batch[:] = region.volume * f.ravel()
-    if not terms.any() or (weights := terms / terms.max()).sum() ** 2 < _FEWEST_POINTS * (weights @ weights):
+    largest = terms.max()
+    if not 0 < largest < np.inf or (weights := terms / largest).sum() ** 2 < _FEWEST_POINTS * (weights @ weights):
         raise InputError(
             f"too few of the {points} points fell where the density is appreciable for an estimate to be trusted; "
             "take more points, or a region that the density fills better"

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from truecover import Estimate
 from truecover.checks import Floats, as_vectors
 
+from ..errors import suggestion
 from ..validation import Number, Strict, as_list
 from ..yamlfile import read_yaml
 from .inputs import Grouped, Input, Quantity, numbered
@@ -23,6 +24,14 @@ _BOUNDED: dict[str, tuple[float, Callable[[np.random.Generator, tuple[int, int]]
     "triangular": (1 / math.sqrt(6), lambda rng, shape: rng.triangular(-1, 0, 1, shape)),
     "arcsine": (1 / math.sqrt(2), lambda rng, shape: np.cos(rng.uniform(0, np.pi, shape))),
 }
+
+
+def _distribution(value: Any) -> str:
+    name = str(value).strip().lower()
+    name = {"uniform": "rectangular", "u-shaped": "arcsine"}.get(name, name)
+    if name not in _BOUNDED:
+        raise ValueError(f"{value!r} is not a distribution for half_width; {suggestion(name, _BOUNDED)}")
+    return name
 
 
 def _array(value: Any) -> Any:
@@ -47,11 +56,12 @@ class _Entry(Strict):
     correlation: Array = None
     covariance: Array = None
     half_width: Array = None
-    distribution: Literal["rectangular", "triangular", "arcsine"] = "rectangular"
+    distribution: Annotated[str, BeforeValidator(_distribution)] = "rectangular"
     dof: Number = math.inf
     observations: str | None = None
     columns: Names = Field(default_factory=list)
     sensitivity: Array = None
+    note: str = ""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -64,7 +74,7 @@ class _Entry(Strict):
         source = sources.pop()
         extras = {"u": {"correlation"}, "half_width": {"distribution"}, "observations": {"columns"}}.get(source, set())
         stated = set() if source == "observations" else {"estimate", "dof"}
-        if stray := sorted(given - {"name", "sensitivity", source} - extras - stated):
+        if stray := sorted(given - {"name", "note", "sensitivity", source} - extras - stated):
             raise ValueError(f"{stray[0]} does not go with {source}")
         if source != "observations":
             self.stated_input("")  # What the engine refuses is then reported with its line.

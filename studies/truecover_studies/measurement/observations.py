@@ -45,7 +45,7 @@ def read_rows(
     return quantities, x[complete], np.flatnonzero(complete).tolist()
 
 
-def _group_values(table: Table, j: int) -> list[float] | list[str]:
+def group_values(table: Table, j: int) -> list[float] | list[str]:
     """Numbers where the column has only numbers, so that 1000 and 1e3 are one group."""
     cells = table.text(j)
     if "" in cells:
@@ -71,7 +71,7 @@ def read_observations(
     if by is None:
         members[None] = list(range(len(x)))
     else:
-        groups = [Group(by, value) for value in _group_values(table, grouping[0])]
+        groups = [Group(by, value) for value in group_values(table, grouping[0])]
         members.update({group: [] for group in groups})  # A group must not vanish with its incomplete rows.
         for i, row in enumerate(kept):
             members[groups[row]].append(i)

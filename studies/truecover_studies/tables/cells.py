@@ -3,6 +3,10 @@
 import re
 import unicodedata
 
+import numpy as np
+
+from truecover.checks import Floats
+
 MISSING = frozenset(
     ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "missing", "no data"]
 )
@@ -33,6 +37,9 @@ _COMPLEX = {
 _PLAIN = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
 _DATE_OR_TIME = re.compile(
     r"\d{1,4}([-/. ])(?:\d\d?|[A-Za-z]{3,9})\1\d{2,4}(?:[T ]\d\d?:\d\d[^,;|\t]*)?|\d\d?:\d\d[\d:.]*"
+    r"|[12]\d{3}-[01]\d|[12]\d{7}T\d{4,6}Z?"
+    r"|(?i:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+    r"[- ](?:\d\d?,? )?[12]\d{3}(?:,? \d\d?:\d\d[^,;|\t]*)?)"
 )
 _NO_NUMBER = re.compile(r"[+-]?inf(?:inity)?|[+-]?∞|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE)
 
@@ -56,6 +63,14 @@ def number(cell: str, mark: str = ".") -> float | complex | None:
         return None
     imaginary = _float(parts["before"] or parts["after"] or "1", mark)
     return complex(_float(parts["real"] or "0", mark), -imaginary if "-" in parts["sign"] else imaginary)
+
+
+def plain_numbers(cells: list[str]) -> Floats | None:
+    """A whole column at once, if every cell is a finite number as a program writes it."""
+    if not all(map(_PLAIN.fullmatch, cells)):
+        return None
+    values = np.fromiter(map(float, cells), float, len(cells))
+    return values if np.isfinite(values).all() else None
 
 
 def is_number(cell: str) -> bool:

@@ -144,9 +144,9 @@ def _headers(grid: Grid, start: int, shape: _Shape) -> list[int]:
 def _require_no_lost_row(grid: Grid, i: int, shape: _Shape, advice: str) -> None:
     """Refuse to take for a header or a footer what may be a row of data with a stray word in it."""
     row = grid.rows[i]
-    if _extent(row) == shape.extent and not _is_comment(row):
+    if _extent(row) == shape.extent > shape.columns[-1] and not _is_comment(row):
         pattern = r"(?:\S+ )?[<>~≈]?[-+]?\d*[.,]\d+\S*(?: \S+)?|[<>~≈]?[-+]?\d[\d.,]*[^\s\d]?\d*"
-        if all(re.fullmatch(pattern, row[j]) for j in shape.columns):
+        if all(re.fullmatch(pattern, row[j]) and not is_datum(row[j]) for j in shape.columns):
             j = shape.columns[0]
             raise InputError(
                 f"{grid.source}, line {grid.lines[i]}, column {j + 1}: {row[j]!r} is not a number; "
@@ -177,7 +177,7 @@ def _split_header(grid: Grid, body: list[int], shape: _Shape, form: TableFormat)
 
 def _require_aligned(grid: Grid, headers: list[int], body: list[int], shape: _Shape) -> None:
     """A field too many, or between white space one too few, would put values in the wrong columns."""
-    model = headers[0] if headers else next(i for i in body if len(grid.rows[i]) == shape.fields)
+    model = headers[0] if headers else next((i for i in body if len(grid.rows[i]) == shape.fields), body[0])
     fields = len(_uncommented(grid.rows[model], grid))
     for i in body:
         row = grid.rows[i]

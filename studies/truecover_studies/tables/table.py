@@ -16,13 +16,14 @@ from truecover import InputError
 from truecover.checks import Floats
 
 from ..errors import suggestion
-from .cells import MISSING, OTHER_MARK, Stored, is_gap, is_number, number, proven_mark
+from .cells import MISSING, OTHER_MARK, Stored, is_gap, is_number, number, plain_numbers, proven_mark
 from .decoding import decode, read_bytes
 from .delimited import decimal_comma_is_usual, read_delimited
 from .form import Grid, Note, TableFormat, python_warning
 from .layout import find_layout
 from .workbook import is_workbook, read_workbook
 
+_NEARLY_A_NUMBER = re.compile(r"\(?[-+]?\d*[.,]\d+\)?-? ?\D*|[-+]?\d+(?: \D{1,5}|%|°C?)")
 _COUNTER = re.compile(r"|#|n|no\.?|nr\.?|id|index|row|run|set|obs(ervation)?|trial|rep(eat)?|sample|unnamed: 0")
 
 
@@ -37,7 +38,7 @@ def _without_unit(name: str) -> str:
 def matches(name: str, names: Iterable[str]) -> list[int]:
     """Where a name stands among names: as it is, or failing that without its unit, or in another case."""
     names = list(names)
-    for form in (str, _without_unit, _folded, lambda text: _folded(_without_unit(text))):
+    for form in (str, _without_unit, _folded, lambda text: _without_unit(_folded(text))):
         wanted = name if form in (str, _without_unit) else _folded(name)
         if found := [j for j, other in enumerate(names) if form(other) == wanted]:
             return found
@@ -99,11 +100,9 @@ class Table:
             cells, name = self.text(j), self._headers[0][j]
             if not name and not any(cells):
                 continue
-            present = [cell for cell in cells if not is_gap(cell)]
             # Even one number, or numbers with a unit, make a column that must be read rather than passed over.
-            if present and not any(
-                is_number(cell) or re.fullmatch(r"\(?[-+]?\d*[.,]\d+\)?-? ?\D*", cell) for cell in set(present)
-            ):
+            numeric = any(is_number(cell) or _NEARLY_A_NUMBER.fullmatch(cell) for cell in cells)
+            if not numeric and not all(map(is_gap, cells)):
                 self.note(f"{self.source}: left out {self.label(j)}, which has no numbers")
                 continue
             start = number(cells[0])
@@ -153,6 +152,10 @@ class Table:
     def values(self, j: int, *, gaps: bool = False) -> NDArray[Any]:
         """A column's numbers, complex if any is. A missing value is NaN if ``gaps`` are allowed, or else an error."""
         cells = self.text(j)
+        if not (self._form.missing or self._form.decimal == "," or self._marks_in_file[","]):
+            plain = plain_numbers(cells)
+            if plain is not None:
+                return plain
         mark = self._decimal_mark(j, cells)
         words = MISSING | {word.strip().lower() for word in self._form.missing}
         sentinels = {number(word, mark) for word in self._form.missing} - {None}
