@@ -8,6 +8,7 @@ from types import SimpleNamespace
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..checks import Floats
 from ..errors import InputError
@@ -16,7 +17,7 @@ from ..regions import Ellipsoid
 from .distribution import EmpiricalDistribution, Interval
 from .schemes import Indices
 
-IntervalMethod = Literal["symmetric", "shortest", "basic", "bca", "bound"]
+IntervalMethod = Literal["symmetric", "shortest", "basic", "bca", "expanded", "student", "bound"]
 
 
 class Jackknife(NamedTuple):
@@ -40,7 +41,7 @@ class Bootstrap:
     """The number of further resamples, in which the statistic did not exist."""
     _jackknife: Jackknife | None = None
 
-    methods: ClassVar[tuple[IntervalMethod, ...]] = ("symmetric", "shortest", "basic", "bca")
+    methods: ClassVar[tuple[IntervalMethod, ...]] = ("symmetric", "shortest", "basic", "bca", "expanded", "student")
     """The kinds of interval on offer; the first is the default."""
 
     def __repr__(self) -> str:
@@ -82,6 +83,10 @@ class Bootstrap:
 
         ``symmetric`` and ``shortest`` are those of `distribution`. ``basic`` reflects the symmetric interval about
         the estimate, and ``bca`` corrects it for bias and skewness; SciPy computes both, from the same replicates.
+
+        All four are too short for a few rows or groups, n. Two allow for that with the factor k = t √(n/(n − 1)), from
+        Student's t with n − 1 degrees of freedom: ``student`` is the estimate ± ku, and ``expanded`` is BCa at the
+        level that ±k has in a normal distribution.
         """
         method = method or self.methods[0]
         if method not in self.methods:
@@ -89,13 +94,23 @@ class Bootstrap:
         if method == "shortest":
             return self.distribution.shortest_interval(level)
         symmetric = self.distribution.symmetric_interval(level)
-        return symmetric if method == "symmetric" else self._from_scipy(level, method, symmetric)
+        if method in ("symmetric", "basic"):
+            return symmetric if method == "symmetric" else self._from_scipy(level, method, symmetric)
+        if self._jackknife is None:
+            raise InputError(f"the {method} interval needs resampled rows or groups, not residuals; use another")
+        n = self._jackknife.units
+        k = special.stdtrit(n - 1, (1 + level) / 2) * np.sqrt(n / (n - 1))
+        if method == "student":
+            return Interval(
+                self.estimate - k * self.standard_uncertainty, self.estimate + k * self.standard_uncertainty
+            )
+        if method == "expanded":
+            level = min(special.erf(k / np.sqrt(2)), 1 - 1 / len(self.replicates))  # As far as the replicates reach.
+        return self._from_scipy(level, "bca", symmetric)
 
     def _from_scipy(self, level: float, method: IntervalMethod, symmetric: Interval) -> Interval:
         from scipy import stats
 
-        if method == "bca" and self._jackknife is None:
-            raise InputError("a BCa interval needs resampled rows or groups, not residuals; use another interval")
         evaluate, units, batch = self._jackknife or Jackknife(lambda _: self.estimate, 2, 1)
 
         def statistic(chosen: Indices, axis: int) -> Floats:

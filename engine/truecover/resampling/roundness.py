@@ -55,7 +55,7 @@ class RoundnessBootstrap(Bootstrap):
     _error_range: Floats
     _error_fall: Floats
 
-    methods: ClassVar[tuple[IntervalMethod, ...]] = ("bound", *Bootstrap.methods)
+    methods: ClassVar[tuple[IntervalMethod, ...]] = ("bound", "symmetric", "shortest", "basic", "bca")
 
     def interval(self, level: float = 0.95, method: IntervalMethod | None = None) -> Interval:
         if (method or self.methods[0]) == "bound":

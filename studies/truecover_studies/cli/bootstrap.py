@@ -5,22 +5,22 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
+from numpy.typing import NDArray
 
 import truecover
 from truecover import InputError
 from truecover.checks import Floats
 from truecover.resampling.result import IntervalMethod
 
+from ..measurement.inputs import component_names
+from ..measurement.observations import group_values, read_rows
 from ..resampling.statistics import STATISTICS, find_statistic
 from ..tables import Table
-from ..tables.cells import is_gap
-from ..tables.form import listed
 from .common import print_json, print_table
 from .groups import with_option_groups
-from .resampling_options import ResamplingOptions, cautions_about, figures
+from .resampling_options import FEW, ResamplingOptions, cautions_about, figures
 from .table_options import SkipMissing, TableOptions
 
-FEW = 30
 # Beyond this, BCa's jackknife takes longer than the resampling, and its correction is small.
 MOST_FOR_BCA = 10_000
 
@@ -39,8 +39,8 @@ def bootstrap(
         str | None, typer.Option(metavar="COLUMN", help="Resample whole groups: the rows that agree in this column.")
     ] = None,
     interval: Annotated[
-        Literal["symmetric", "shortest", "basic", "bca"] | None,
-        typer.Option(help="The kind of interval.  [default: bca; symmetric for statistics of ordered values]"),
+        Literal["symmetric", "shortest", "basic", "bca", "expanded", "student"] | None,
+        typer.Option(help="The kind of interval.  [default: by statistic; expanded for the mean]"),
     ] = None,
     skip_missing: SkipMissing = False,
     options: ResamplingOptions,
@@ -68,7 +68,8 @@ def bootstrap(
         )
         ends = result.interval(options.level, method)
         if units < FEW:
-            cautions.append(f"with only {units} {unit}, a bootstrap interval is usually too short")
+            cautions.append(f"with only {units} {unit}, a bootstrap interval may be too short")
+        cautions += filter(None, [chosen.caution])
         joint = _region(result, options.level, cautions) if len(labels) > 1 else {}
 
     if options.plot:
@@ -93,27 +94,15 @@ def bootstrap(
 
 def _observations(
     table: Table, columns: list[str] | None, group: str | None, skip_missing: bool
-) -> tuple[list[str], Floats, list[str] | None]:
+) -> tuple[list[str], Floats, NDArray[Any] | None]:
     """The names of the components, their values in rows, and each row's group."""
     grouping = [] if group is None else [table.column(group)]
-    components = []
-    for j in [table.column(name) for name in columns or []] or table.numeric_columns(grouping):
-        name, x = table.names[j] if table.is_named(j) else table.label(j), table.values(j, gaps=skip_missing)
-        components += [(f"Re {name}", x.real), (f"Im {name}", x.imag)] if np.iscomplexobj(x) else [(name, x)]
-    data = np.column_stack([x for _, x in components])
-    complete = ~np.isnan(data).any(axis=1)
-    if not complete.all():
-        lines = listed(np.array(table.lines)[~complete].tolist())
-        table.note(f"{table.source}: left out {(~complete).sum()} of {len(data)} rows for a missing value ({lines})")
-    if not complete.any():
+    chosen = [table.column(name) for name in columns or []] or table.numeric_columns(besides=grouping)
+    quantities, data, kept = read_rows(table, chosen, skip_missing=skip_missing)
+    if not kept:
         raise InputError(f"{table.source}: every row has a missing value; choose the columns with --column")
-    labels = None
-    for j in grouping:
-        cells, kept = table.text(j), np.flatnonzero(complete).tolist()
-        if blank := [i for i in kept if is_gap(cells[i])]:
-            raise InputError(f"{table.place(blank[0], j)}: the group is missing; give every row one")
-        labels = [cells[i] for i in kept]
-    return [name for name, _ in components], data[complete], labels
+    labels = np.array(group_values(table, grouping[0]))[kept] if grouping else None
+    return component_names(quantities), data, labels
 
 
 def _region(result: truecover.Bootstrap, level: float, cautions: list[str]) -> dict[str, Any]:

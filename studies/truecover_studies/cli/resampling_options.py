@@ -16,7 +16,12 @@ from truecover.checks import as_level
 from truecover.resampling.replication import RESAMPLES
 from truecover.resampling.result import IntervalMethod
 
+from ..measurement.inputs import about
+from ..measurement.rounding import significant, to_uncertainty
 from .common import Json, Level, Seed, warn
+
+FEW = 30
+"""Below this many rows, groups or degrees of freedom, a command warns that its interval may be too short."""
 
 
 @dataclass(frozen=True)
@@ -62,28 +67,17 @@ class ResamplingOptions:
 def cautions_about(files: Iterable[Path]) -> Iterator[list[str]]:
     """Name the files in the engine's errors, and on leaving, print its warnings and put them in the list."""
     cautions: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, about(", ".join(map(str, files))):
         warnings.simplefilter("always", ResamplingWarning)
         try:
             yield cautions
-        except InputError as error:
-            raise InputError(f"{', '.join(map(str, files))}: {error}") from None
         finally:
             cautions[:0] = dict.fromkeys(str(warning.message) for warning in caught)
             for message in cautions:
                 warn(message)
 
 
-def shown(u: float, *values: float) -> list[str]:
-    """u to two significant digits, and the values to the same decimal place."""
-    if u == 0:
-        return [f"{value:.12g}" for value in (u, *values)]
-    decimals = 1 - int(np.floor(np.log10(u)))
-    return [f"{round(value, decimals) + 0.0:.{max(decimals, 0)}f}" for value in (u, *values)]
-
-
 def figures(*result: ArrayLike) -> list[str]:
     """The cells of one result, from its estimate, u and the ends of its interval."""
     estimate, u, low, high = np.array(result).tolist()
-    u_text, value, *ends = shown(u, estimate, low, high)
-    return [value, u_text, f"[{', '.join(ends)}]"]
+    return [to_uncertainty(estimate, u), significant(u), f"[{to_uncertainty(low, u)}, {to_uncertainty(high, u)}]"]

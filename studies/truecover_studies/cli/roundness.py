@@ -1,7 +1,7 @@
 """``truecover roundness``"""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
@@ -16,7 +16,7 @@ from .groups import with_option_groups
 from .resampling_options import ResamplingOptions, cautions_about, figures
 from .table_options import TableOptions, note
 
-FEW = 8
+FEW_TRACES = 8
 POOR_AMPLIFICATION = 3
 
 
@@ -36,7 +36,9 @@ def roundness(
     first_harmonic: Annotated[
         bool, typer.Option("--first-harmonic", help="Separate the first harmonic too, rather than centre each trace.")
     ] = False,
-    interval: Annotated[IntervalMethod, typer.Option(help="The kind of interval.")] = "bound",
+    interval: Annotated[
+        Literal["bound", "symmetric", "shortest", "basic", "bca"], typer.Option(help="The kind of interval.")
+    ] = "bound",
     profiles: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the two profiles as CSV.")] = None,
     options: ResamplingOptions,
     reading: TableOptions,
@@ -133,7 +135,7 @@ def _cautions(fit: RoundnessSeparation, result: Bootstrap | None, method: Interv
         )
     if result is None:
         return [*cautions, f"{q} traces are too few to resample, so there is no u or interval"]
-    if q < FEW:
+    if q < FEW_TRACES:
         cautions.append(f"with only {q} traces, resampling them gives a rough uncertainty at best")
     for name, bias, u in zip(PROFILES, result.bias, result.standard_uncertainty, strict=True):
         if bias > u / 2 > 0:

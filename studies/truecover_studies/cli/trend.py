@@ -16,7 +16,7 @@ from ..resampling.dates import DateForm
 from ..resampling.series import Series, Stamps, read_series
 from .common import print_json, print_table
 from .groups import with_option_groups
-from .resampling_options import ResamplingOptions, cautions_about, figures
+from .resampling_options import FEW, ResamplingOptions, cautions_about, figures
 from .table_options import TableOptions, note
 
 USUAL_CAPTURE = 0.75
@@ -107,6 +107,8 @@ def trend(
         ends = result.interval(options.level, interval)
         gaussian = Interval(*(end[0] for end in fit.gaussian_interval(options.level)))
         length = (block_length or fit.block_length) if residuals == "blocks" else 1
+        if fit.dof < FEW:
+            cautions.append(f"with only {fit.dof} degrees of freedom, the bootstrap interval may be too short")
         if residuals == "blocks" and fit.serially_correlated:
             cautions.append(
                 f"the residuals are serially correlated ({fit.serial_correlation:.2f} at lag 1): "

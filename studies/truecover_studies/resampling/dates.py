@@ -29,6 +29,7 @@ _CLOCK = re.compile(
 )
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
 _YEAR = re.compile(r"[12]\d{3}(?:[.,]\d+)?")
+_DAY_COUNT = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")
 _NAMES = ("date", "datetime", "date_time", "date time", "timestamp", "time", "mjd", "year")
 
 
@@ -167,7 +168,8 @@ def _find_columns(table: Table) -> list[int]:
             j for j, cells in enumerate(columns) if _CLOCK.match(_clock_text(cells[0]).lower()) and ":" in cells[0]
         ]
         timeless = not any(stamp.seconds for stamp in stamps[dated[0]])
-        return dated[:1] + ((clocks or named("hour", "hr"))[:1] if timeless else [])
+        clocks += [j for j in named("hour", "hr", "time") if j not in dated]
+        return dated[:1] + (clocks[:1] if timeless else [])
     parts: list[int] = []
     for name in ("year", "month", "day", "hour", "minute"):
         if not named(name):
@@ -199,6 +201,9 @@ def read_times(table: Table, columns: Sequence[str] = (), form: DateForm | None 
     def place(i: int) -> str:
         return table.place(i, used[0])
 
+    if form is None and all(map(_DAY_COUNT.fullmatch, cells)):
+        form = "mjd" if "mjd" in table.names[used[0]].lower() else "excel"
+        table.note(f"{place(0)}: {cells[0]!r} was read as a count of days, as with --dates {form}")
     if form in _COUNTS:
         epoch, unit = _COUNTS[form]
         seconds = table.numbers(used[0]) * unit

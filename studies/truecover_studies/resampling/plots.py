@@ -24,7 +24,7 @@ def _histogram(axes: Axes, result: Bootstrap, j: int, intervals: Mapping[str, In
         for end, legend in zip(ends, (name, None), strict=True):
             axes.axvline(np.ravel(end)[j], color=colour, linestyle=style, label=legend)
     axes.set(xlabel=literal(label), ylabel="probability density")
-    axes.margins(y=0.35)
+    axes.margins(y=0.45)
     axes.legend(fontsize="small", loc="upper right", framealpha=1)
 
 

@@ -17,9 +17,10 @@ from ..errors import suggestion
 class Statistic(NamedTuple):
     function: Callable[..., Floats]
     interval: IntervalMethod
-    """The default. The jackknife behind BCa needs a smooth statistic."""
+    """The default. Ties can defeat the jackknife behind ``expanded``, so statistics of ordered values go without."""
     paired: bool = False
     """Whether it is one number from two columns, rather than a number for each column."""
+    caution: str | None = None
 
 
 def _deviations(x: Floats, axis: int) -> Floats:
@@ -67,18 +68,20 @@ def _slope(x: Floats, axis: int) -> Floats:
     return (a * b).sum(axis=-1) / (a * a).sum(axis=-1)
 
 
+_TAILS = "if the data have long tails, an interval for their spread covers far less than its level"
+
 STATISTICS = {
-    "mean": Statistic(np.mean, "bca"),
-    "median": Statistic(np.median, "symmetric"),
-    "trimmed-mean": Statistic(_trimmed_mean, "symmetric"),
-    "sd": Statistic(_standard_deviation, "bca"),
-    "variance": Statistic(_variance, "bca"),
-    "rms": Statistic(_root_mean_square, "bca"),
+    "mean": Statistic(np.mean, "expanded"),
+    "median": Statistic(np.median, "student"),
+    "trimmed-mean": Statistic(_trimmed_mean, "student"),
+    "sd": Statistic(_standard_deviation, "expanded", caution=_TAILS),
+    "variance": Statistic(_variance, "expanded", caution=_TAILS),
+    "rms": Statistic(_root_mean_square, "expanded"),
     "mad": Statistic(_median_absolute_deviation, "symmetric"),
-    "difference": Statistic(_difference, "bca", paired=True),
-    "ratio": Statistic(_ratio, "bca", paired=True),
-    "correlation": Statistic(_correlation, "bca", paired=True),
-    "slope": Statistic(_slope, "bca", paired=True),
+    "difference": Statistic(_difference, "expanded", paired=True),
+    "ratio": Statistic(_ratio, "expanded", paired=True),
+    "correlation": Statistic(_correlation, "expanded", paired=True),
+    "slope": Statistic(_slope, "expanded", paired=True),
 }
 
 

@@ -34,10 +34,18 @@ def read_traces(table: Table, angles: Sequence[float] | None = None) -> Traces:
         raise InputError(f"{table.source} has more columns than rows; give each trace a column, and each point a row")
     positions = _positions(table)
     columns = table.numeric_columns(besides=positions)
-    values = np.array([table.numbers(j) for j in columns])
+    values = np.array([table.numbers(j, gaps=True) for j in columns])
+    for trace, i in np.argwhere(np.isnan(values)).tolist():
+        raise InputError(f"{table.place(i, columns[trace])}: the value is missing; traces need equally many points")
     if angles is None:
         angles = [_header_angle(table, j) for j in columns]
-        _require_header(table, np.array(angles), values)
+        if _continues(np.array(angles), values):
+            raise InputError(
+                f"{table.source}: the line above line {table.lines[0]} looks like readings, not index angles; "
+                "give the angles in degrees, there or with --angles"
+            )
+    elif not table.has_header and not _continues(values[:, 0], values[:, 1:]):
+        raise InputError(f"{table.source}, line {table.lines[0]} does not look like readings; if not, give --header")
     elif len(angles) != len(columns):
         raise InputError(f"{table.source} has {len(columns)} traces, but --angles gives {len(angles)}")
     if len(columns) < 2:
@@ -67,14 +75,10 @@ def _header_angle(table: Table, j: int) -> float:
     return angle
 
 
-def _require_header(table: Table, angles: Floats, values: Floats) -> None:
-    """A first row of readings would pass for angles, except that it continues the traces."""
-    bends = np.abs(np.diff(np.column_stack([angles, values]), 2))
-    if bends.shape[1] > 1 and bends[:, 0].max() <= 2 * bends[:, 1:].max():
-        raise InputError(
-            f"{table.source}: the line above line {table.lines[0]} looks like readings, not index angles; "
-            "give the angles with --angles, and --no-header if the file has none"
-        )
+def _continues(row: Floats, values: Floats) -> bool:
+    """Whether a row of numbers runs on smoothly into the traces, as readings do and index angles do not."""
+    bends = np.abs(np.diff(np.column_stack([row, values]), 2))
+    return bends.shape[1] > 1 and bends[:, 0].max() <= 2 * bends[:, 1:].max()
 
 
 def _positions(table: Table) -> list[int]:
@@ -86,7 +90,7 @@ def _positions(table: Table) -> list[int]:
             break
         if not re.match(r"[-+−]?[\d.,]", cells[0]):
             continue
-        steps = np.diff(table.numbers(j))
+        steps = np.diff(table.numbers(j, gaps=True))
         if not ((steps > 0).all() or (steps < 0).all() or _POSITION.match(table.names[j])):
             break
         found.append(j)

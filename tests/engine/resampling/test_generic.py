@@ -26,6 +26,16 @@ def test_a_vector_statistic_agrees_with_scipy_on_the_same_draws(method):
     np.testing.assert_allclose(ours.interval(method=method), theirs.confidence_interval, rtol=1e-10)
 
 
+def test_the_small_sample_intervals():
+    result = bootstrap(SKEWED, np.mean, resamples=100_000, rng=np.random.default_rng(3))
+    k = stats.t.ppf(0.975, 15) * np.sqrt(16 / 15)
+    options = {"n_resamples": 100_000, "confidence_level": 1 - 2 * stats.norm.sf(k), "rng": np.random.default_rng(3)}
+    expanded = stats.bootstrap((SKEWED,), np.mean, **options).confidence_interval
+    assert result.interval(method="expanded") == pytest.approx(expanded)
+    low, high = stats.ttest_1samp(SKEWED, 0).confidence_interval()
+    assert result.interval(method="student") == pytest.approx((low, high), abs=(high - low) * 2 / np.sqrt(200_000))
+
+
 def test_replicates_depend_on_neither_batch_nor_vectorisation():
     expected = bootstrap(SKEWED[:15], np.median, resamples=101, rng=5).replicates
     assert (bootstrap(SKEWED[:15], np.median, resamples=101, batch=7, rng=5).replicates == expected).all()
@@ -57,7 +67,7 @@ def test_the_region_of_a_mean_vector_is_nearly_the_gaussian_one():
     np.testing.assert_allclose(region.covariance, np.cov(PAIRS.T, ddof=0) / 200, rtol=0.072)
 
 
-@pytest.mark.parametrize("method", ["symmetric", "shortest", "basic", "bca"])
+@pytest.mark.parametrize("method", ["symmetric", "shortest", "basic", "bca", "expanded", "student"])
 def test_a_constant_sample_gives_a_point_and_a_warning(method):
     with pytest.warns(ResamplingWarning, match="same value"):
         result = bootstrap([0.1] * 7, np.mean, resamples=100, rng=1)
