@@ -22,6 +22,7 @@ from ..measurement.figure import draw_regions
 from ..plotting import save
 from . import Options
 from .comparison import Entry, Erratum, Reproduction, Table
+from .cox_harris_lazzari_resampling import NOTE, resampling
 
 # JCGM 100:2008, Table H.2: volts, milliamperes and radians.
 OBSERVATIONS = [
@@ -108,5 +109,5 @@ def _coverage_regions(out: Path) -> tuple[list[Table], dict[str, str]]:
 
 def reproduce(out: Path, options: Options) -> Reproduction:
     tables, figures = _coverage_regions(out)
-    notes: list[str] = []
-    return Reproduction("Cox, Harris and Lazzari", tables, notes, figures)
+    earlier_tables, earlier_figures = resampling(out, options.seed)
+    return Reproduction("Cox, Harris and Lazzari", earlier_tables + tables, [NOTE], earlier_figures | figures)
