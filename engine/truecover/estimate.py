@@ -79,6 +79,12 @@ class Budget:
         return np.sqrt(diagonal(self.covariance))
 
 
+def as_budget(budget: Budget) -> Budget:
+    if not isinstance(budget, Budget):
+        raise InputError(f"budget must be a Budget, not {type(budget).__name__}; linear_combination makes one")
+    return budget
+
+
 def type_a(observations: ArrayLike) -> Estimate:
     """The mean of n repeated observations, with covariance S/n and n − 1 degrees of freedom (GUM 4.2).
 

@@ -8,7 +8,7 @@ import numpy as np
 from . import dof
 from .checks import Floats, as_level
 from .errors import InputError
-from .estimate import Budget
+from .estimate import Budget, as_budget
 from .factors import (
     chebyshev_coverage_factor,
     gaussian_coverage_factor,
@@ -101,8 +101,6 @@ def confidence_region(budget: Budget, method: str = DEFAULT_METHOD, *, level: fl
     >>> print(f"{region.k**2:.2f}", region.contains(4 + 3j))
     25.47 True
     """
-    if not isinstance(budget, Budget):
-        raise InputError(f"budget must be a Budget, not {type(budget).__name__}; linear_combination makes one")
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}; choose from {', '.join(METHODS)}")
-    return METHODS[method](budget, as_level(level))
+    return METHODS[method](as_budget(budget), as_level(level))

@@ -120,8 +120,10 @@ class Grid:
         return {name: np.full(len(cells), value) for name, value in self.defaults.items()} | self.labels(cells)
 
     def describe(self, cell: int) -> str:
-        """As ``--cell`` takes it."""
-        return show_cell({name: column[0] for name, column in self.labels(np.array([cell])).items()})
+        """As ``--cell`` takes it. A matrix that every cell has is too long to repeat."""
+        shown = [name for name, values in self.axes.items() if len(values) > 1 or not self.parameters[name].is_matrix]
+        labels = self.labels(np.array([cell]))
+        return show_cell({name: labels[name][0] for name in shown})
 
     def matches(self, conditions: Sequence[Condition]) -> Bools:
         found = np.ones(len(self), bool)

@@ -164,13 +164,13 @@ def _engine_region(name: str, budget: Budget, level: float) -> Region:
 
 
 def _calibrated_region(budget: Budget, level: float) -> Region:
-    from .calibration import calibrated_region
+    from .search.calibration import calibrated_region
 
     return calibrated_region(budget, level=level)
 
 
 def _calibrated_rule(*arguments: Any) -> Any:
-    from .calibration import calibrated_rule
+    from .search.calibration import calibrated_rule
 
     return calibrated_rule(*arguments)
 

@@ -33,6 +33,9 @@ MEASURES = ("coverage", "failure", "size", "dof", "paired")
 RESULT_COLUMNS = ("method", "trials", "covered", "failed", "coverage", "mc_se", "ci_low", "ci_high", "size", "dof")
 
 
+parse_level = number_between(0.001, 0.9999999)
+
+
 def _probability(value: float) -> float:
     if not 0 <= value <= 1:
         raise ValueError(f"must be a fraction from 0 to 1, such as 0.95, not {value:g}")
@@ -74,7 +77,7 @@ class _Settings(Strict):
     description: str = ""
     scenario: Any = None
     methods: Any
-    level: Annotated[float, BeforeValidator(number_between(0.001, 0.9999999))] = 0.95
+    level: Annotated[float, BeforeValidator(parse_level)] = 0.95
     trials: Annotated[int, BeforeValidator(whole_number(1, MAX_TRIALS))] | None = None
     precision: Annotated[float, BeforeValidator(number_between(0.5 / MAX_TRIALS**0.5, 0.5))] | None = None
     seed: Annotated[Whole, AfterValidator(whole_number(0, 2**128))] = 1

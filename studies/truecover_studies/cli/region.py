@@ -26,6 +26,8 @@ from .common import Json, Level, Seed, print_json, print_table, warn
 from .groups import with_option_groups
 from .measurement import MeasurementOptions, split_names
 
+_FEW_DOF_PER_COMPONENT = 5
+
 
 @with_option_groups
 def region(
@@ -102,6 +104,15 @@ def _warn_of_assumptions(measurements: list[Measurement], methods: list[str], st
         warn(
             f"the level of {' and '.join(naive)} holds for a known covariance, "
             f"but an input here has {fewest:g} degrees of freedom"
+        )
+    budgets = [measurement.budget for measurement in measurements]
+    if methods[0] not in ("calibrated", "min-dof") and any(
+        len(budget.dofs) > 1 and budget.dofs.min() < _FEW_DOF_PER_COMPONENT * budget.dimension for budget in budgets
+    ):
+        warn(
+            f"with {fewest:g} degrees of freedom in an input, {methods[0]} may cover less than its level; "
+            "truecover audit, on the same input, says by how much",
+            "note",
         )
     for measurement, statement in zip(measurements, statements, strict=True):
         if (check := statement.get("monte_carlo")) and not check["agrees"]:

@@ -22,6 +22,9 @@ def reproduce(
     trials: Annotated[
         int | None, typer.Option(min=1, help="Trials per Willink-Hall cell; fewer than 10000 give a quick look.")
     ] = None,
+    true_extremes: Annotated[
+        bool, typer.Option("--true-extremes", help="Also find Table 2 without its sampling error; takes some minutes.")
+    ] = False,
     seed: Seed = 1,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -39,7 +42,9 @@ def reproduce(
     folders = {paper: out / paper for paper in papers.PAPERS} if name == "all" else {name: out}
     results = {}
     for paper, folder in folders.items():
-        results[paper] = papers.reproduce(paper, folder, papers.Options(seed, trials, workers, scheduler))
+        results[paper] = papers.reproduce(
+            paper, folder, papers.Options(seed, trials, workers, scheduler, true_extremes)
+        )
         if not json:
             _show(results[paper], folder)
     passed = all(result.passed for result in results.values())

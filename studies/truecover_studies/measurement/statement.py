@@ -23,7 +23,7 @@ from truecover.methods import METHODS
 from ..errors import suggestion
 from .model import Measurement
 
-METHOD_NAMES = (*METHODS, "gauss")
+METHOD_NAMES = (*METHODS, "calibrated", "gauss")
 ASSUME_KNOWN_COVARIANCE = ("chi2", "chebyshev", "gauss")
 
 
@@ -34,6 +34,10 @@ def require_method(method: str) -> None:
 
 def region_for(budget: Budget, method: str, level: float) -> Region:
     """The one place where ``truecover region`` turns a budget into a region."""
+    if method == "calibrated":
+        from ..search.calibration import calibrated_region
+
+        return calibrated_region(budget, level=level)
     if method != "gauss":
         return confidence_region(budget, method, level=level)
     if budget.dimension != 1:

@@ -11,12 +11,13 @@ PAPERS = ("willink-hall", "iuculano", "cox-harris-lazzari")
 
 @dataclass(frozen=True)
 class Options:
-    """The command's options. ``trials``, ``workers`` and ``scheduler`` concern the papers that run studies."""
+    """The command's options. All but the seed concern Willink and Hall alone."""
 
     seed: int = 1
     trials: int | None = None
     workers: int | None = None
     scheduler: str | None = None
+    true_extremes: bool = False
 
 
 def reproduce(paper: str, out: Path, options: Options) -> Reproduction:
@@ -26,5 +27,7 @@ def reproduce(paper: str, out: Path, options: Options) -> Reproduction:
     command = f"truecover reproduce {paper} --seed {options.seed}"
     if options.trials is not None:
         command += f" --trials {options.trials}"
+    if options.true_extremes and paper == "willink-hall":
+        command += " --true-extremes"
     (out / "comparison.md").write_text(result.to_markdown(command), encoding="utf-8")
     return result

@@ -77,6 +77,11 @@ def reproduce(out: Path, options: Options) -> Reproduction:
         title = f"Table 3: coverage × 10⁴ against dimension, from {count:,} trials"
         tables.append(_table(title, ours, published("table3"), *_compare_dimensions(count)))
 
+    if options.true_extremes:
+        from .willink_hall_extremes import true_table2
+
+        tables.append(true_table2(Study.load("willink-hall", seed=options.seed), grid, out / "table2_true.csv"))
+
     draw_distributions(grid, published("table1").join(published("table2")), out / "coverage.png")
     caption = f"Simulated coverage over the grid, {trials:,} trials per cell, with the paper's figures marked."
     notes = []
