@@ -66,7 +66,7 @@ def resample_traces():
 def roundness():
     def solves():
         chosen = np.random.default_rng(1).integers(22, size=(SLOW_RESAMPLES, 22))
-        return [truecover.RoundnessSeparation(TRACES[i], ANGLES[i], harmonics=150).roundness for i in chosen]
+        return [np.ptp(truecover.RoundnessSeparation(TRACES[i], ANGLES[i], harmonics=150).profiles, 1) for i in chosen]
 
     return seconds(resample_traces, solves) * [1, RESAMPLES / SLOW_RESAMPLES]
 

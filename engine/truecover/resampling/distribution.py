@@ -58,7 +58,12 @@ class EmpiricalDistribution:
 
     @property
     def standard_uncertainty(self) -> Floats:
-        return self._shifted.std(axis=-1, ddof=1)
+        return (self._shifted / self.scale[..., None]).std(axis=-1, ddof=1) * self.scale
+
+    @property
+    def scale(self) -> Floats:
+        """A power of two near the range. Dividing by it is exact, and keeps squares and cubes from overflowing."""
+        return np.ldexp(1.0, np.frexp(self.values[..., -1] - self.values[..., 0])[1])
 
     @property
     def _shifted(self) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats, as_finite, as_real, as_vectors, is_complex
-from ..errors import InputError
+from ..errors import InputError, NonFiniteError
 from .replication import RESAMPLES, Adaptive, batch_size, replicate
 from .result import Bootstrap, Jackknife
 from .schemes import Groups, Indices, Rng, independent
@@ -17,7 +17,9 @@ from .schemes import Groups, Indices, Rng, independent
 
 def as_statistic(value: ArrayLike, name: str) -> Floats:
     """What a user's function gives for the data themselves: a scalar or a vector."""
-    estimate = as_finite(value, f"the {name} of the data")
+    estimate = as_real(value, f"the {name}")
+    if not np.isfinite(estimate).all():
+        raise NonFiniteError(f"the {name} is {estimate} for these data, as when it divides by a mean or spread of zero")
     if estimate.ndim > 1 or estimate.size == 0:
         raise InputError(f"the {name} must give a number or a vector, not shape {estimate.shape}")
     return estimate[()]

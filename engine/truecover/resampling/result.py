@@ -112,23 +112,24 @@ class Bootstrap:
         from scipy import stats
 
         evaluate, units, batch = self._jackknife or Jackknife(lambda _: self.estimate, 2, 1)
+        scale = self.distribution.scale
 
         def statistic(chosen: Indices, axis: int) -> Floats:
             if chosen.shape[-1] == units:
-                return self.estimate
-            return evaluate(chosen.reshape(-1, units - 1)).T
+                return self.estimate / scale
+            return (evaluate(chosen.reshape(-1, units - 1)) / scale).T
 
         with warnings.catch_warnings(action="ignore"):  # SciPy warns and gives NaN, which is dealt with below.
             ends = stats.bootstrap(
                 (np.arange(units),),
                 statistic,
                 n_resamples=0,
-                bootstrap_result=SimpleNamespace(bootstrap_distribution=self.replicates.T),
+                bootstrap_result=SimpleNamespace(bootstrap_distribution=(self.replicates / scale).T),
                 confidence_level=level,
                 method=method,
                 batch=batch,
             ).confidence_interval
-        ends = np.where(self.standard_uncertainty == 0, symmetric, ends)
+        ends = np.where(self.standard_uncertainty == 0, symmetric, np.array(ends) * scale)
         if not np.isfinite(ends).all():
             raise InputError(
                 "there is no BCa interval for these data: leaving out one row or group never changes the statistic "

@@ -106,7 +106,6 @@ class RoundnessSeparation:
         self._spectra = fft.rfft(self.traces, norm="forward")[:, : harmonics + 1] * 2
         self._y = self._spectra[:, self.harmonics]
         self._terms = np.hstack([self._z, self._y, self._z.conj() * self._y]).copy(order="C").view(float)
-        # On this grid, the peak of a harmonic is missed by under 1% up to half the highest, and 3.4% at worst.
         self._grid = fft.next_fast_len(max(720, 12 * harmonics), real=True)
 
         self.coefficients: Complexes = self._solve(np.full((1, len(z)), 1 / len(z)))[0]
@@ -158,10 +157,11 @@ class RoundnessSeparation:
         """C(θ) and S(θ) at the m angles of a trace, (2, m)."""
         return self._series(self.coefficients, self.traces.shape[1])
 
-    @property
+    @cached_property
     def roundness(self) -> Floats:
         """The out-of-roundness max − min of the component and of the spindle (eq. 3)."""
-        return np.ptp(self._series(self.coefficients, self._grid), axis=-1)
+        # With 384 points to the shortest wave, a peak is missed by at most 0.004% of that wave's amplitude.
+        return np.ptp(self._series(self.coefficients, 32 * self._grid), axis=-1)
 
     @property
     def model(self) -> Floats:
@@ -204,13 +204,15 @@ class RoundnessSeparation:
             raise InputError(f"resampling needs at least {FEWEST_TRACES_TO_RESAMPLE} traces, not {q}")
         fitted = self._series(self.coefficients, self._grid)
         peak, valley, both = fitted.argmax(axis=-1), fitted.argmin(axis=-1), np.arange(2)
+        # Replicates are evaluated on a coarser grid than the estimate, so they get what that grid misses of the fit.
+        missed = self.roundness - np.ptp(fitted, axis=-1)
 
         def measure(chosen: Indices) -> Floats:
             """The out-of-roundness, and the range and fall of the profile's error, (count, 3, 2)."""
             # A resample only reweights the traces, so their spectra serve for all.
             counts = np.bincount((chosen + q * np.arange(len(chosen))[:, None]).ravel(), minlength=len(chosen) * q)
             profiles = self._series(self._solve(counts.reshape(-1, q) / chosen.shape[1]), self._grid)
-            roundness = np.ptp(profiles, axis=-1)
+            roundness = np.ptp(profiles, axis=-1) + missed
             errors = np.subtract(profiles, fitted, out=profiles)
             return np.stack([roundness, np.ptp(errors, axis=-1), errors[:, both, valley] - errors[:, both, peak]], 1)
 

@@ -14,7 +14,7 @@ from truecover.resampling.result import IntervalMethod
 
 from ..measurement.inputs import component_names
 from ..measurement.observations import group_values, read_rows
-from ..resampling.statistics import STATISTICS, find_statistic
+from ..resampling.statistics import STATISTICS, Statistic, find_statistic
 from ..tables import Table
 from .common import print_json, print_table
 from .groups import with_option_groups
@@ -23,6 +23,8 @@ from .table_options import SkipMissing, TableOptions
 
 # Beyond this, BCa's jackknife takes longer than the resampling, and its correction is small.
 MOST_FOR_BCA = 10_000
+# Below this, the replicates span too little for any interval that stays among them.
+FEWEST_FOR_QUANTILES = 8
 
 
 @with_option_groups
@@ -59,7 +61,7 @@ def bootstrap(
         raise InputError(f"{file}: {statistic} needs 2 columns, not {len(names)}; give --column twice")
     labels = [f"{statistic} of {name}" for name in ([" and ".join(names)] if chosen.paired else names)]
     units, unit = (len(data), "rows") if groups is None else (len(set(groups)), "groups")
-    method: IntervalMethod = interval or (chosen.interval if units <= MOST_FOR_BCA else "symmetric")
+    method = interval or _default_interval(chosen, units)
 
     with cautions_about([file]) as cautions:
         sample = data if len(names) > 1 else data[:, 0]
@@ -90,6 +92,12 @@ def bootstrap(
     if joint.get("region"):
         print(f"Joint region: the replicates' ellipsoid with k = {joint['region']['k']:.3g}; --json gives its matrix.")
     print(f"{result.resamples} resamples of {units} {unit}, seed {options.seed}.")
+
+
+def _default_interval(statistic: Statistic, units: int) -> IntervalMethod:
+    if units < FEWEST_FOR_QUANTILES:
+        return "student"
+    return "symmetric" if statistic.interval == "expanded" and units > MOST_FOR_BCA else statistic.interval
 
 
 def _observations(

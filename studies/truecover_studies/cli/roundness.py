@@ -138,7 +138,7 @@ def _cautions(fit: RoundnessSeparation, result: Bootstrap | None, method: Interv
     if q < FEW_TRACES:
         cautions.append(f"with only {q} traces, resampling them gives a rough uncertainty at best")
     for name, bias, u in zip(PROFILES, result.bias, result.standard_uncertainty, strict=True):
-        if bias > u / 2 > 0:
+        if bias > max(u / 2, 1e-9 * fit.roundness.max()):
             consequence = "" if method == "bound" else f", and the {method} interval may miss it; use --interval bound"
             cautions.append(
                 f"noise inflates the {name}'s out-of-roundness, by {bias:.2g} in resamples: "

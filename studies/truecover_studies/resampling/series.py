@@ -88,7 +88,7 @@ def _read_one(
     if step > np.timedelta64(27, "D") and (distinct == distinct.astype("datetime64[M]")).all():
         # The first of March lies in the second twelfth of the year. The middle of a month is in its own twelfth.
         times = times + np.timedelta64(14, "D")
-    return Series(table.names[j], times, values)
+    return Series(table.names[j] if table.is_named(j) else table.label(j), times, values)
 
 
 def _only_numeric_column(table: Table, besides: list[int]) -> int:

@@ -36,6 +36,13 @@ def test_the_small_sample_intervals():
     assert result.interval(method="student") == pytest.approx((low, high), abs=(high - low) * 2 / np.sqrt(200_000))
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_the_unit_does_not_matter(unit):
+    plain, scaled = (bootstrap(SKEWED * factor, np.mean, resamples=200, rng=1) for factor in (1, unit))
+    assert scaled.standard_uncertainty / unit == pytest.approx(plain.standard_uncertainty)
+    assert np.divide(scaled.interval(method="bca"), unit) == pytest.approx(plain.interval(method="bca"))
+
+
 def test_replicates_depend_on_neither_batch_nor_vectorisation():
     expected = bootstrap(SKEWED[:15], np.median, resamples=101, rng=5).replicates
     assert (bootstrap(SKEWED[:15], np.median, resamples=101, batch=7, rng=5).replicates == expected).all()

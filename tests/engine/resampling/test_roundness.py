@@ -40,7 +40,12 @@ def test_known_profiles_are_recovered_whatever_the_radius_and_centring():
     fit = RoundnessSeparation(traces() + radius + x * np.cos(THETA) + y * np.sin(THETA), ANGLES, harmonics=12)
     np.testing.assert_allclose(fit.profiles, [component(THETA), spindle(THETA)], atol=1e-10)
     np.testing.assert_allclose(fit.residuals, 0, atol=1e-10)
-    np.testing.assert_allclose(fit.roundness, [np.ptp(component(FINE)), np.ptp(spindle(FINE))], rtol=2e-4)
+    np.testing.assert_allclose(fit.roundness, [np.ptp(component(FINE)), np.ptp(spindle(FINE))], rtol=1e-6)
+
+
+def test_peaks_between_the_points_are_found():
+    wave = np.tile(np.cos(60 * THETA + np.pi / 12), (10, 1))
+    assert RoundnessSeparation(wave, ANGLES, harmonics=60).roundness == pytest.approx([0, 2], abs=1e-4)
 
 
 def test_the_first_harmonic_can_be_separated_too():
@@ -58,7 +63,7 @@ def test_the_fit_and_each_replicate_are_a_dense_least_squares_solution():
     result, grid = fit.bootstrap(resamples=20, batch=3, rng=2), waves(np.radians(np.arange(720) / 2)).T
     chosen = np.random.default_rng(2).integers(10, size=(20, 10))
     profiles = np.array([dense_solution(y[i], ANGLES[i], np.arange(2, 10))[0] @ grid for i in chosen])
-    np.testing.assert_allclose(result.replicates, np.ptp(profiles, axis=-1))
+    np.testing.assert_allclose(result.replicates - result.estimate, np.ptp(profiles, 2) - np.ptp(solution @ grid, 1))
     # With 20 resamples, the 0.975 quantile is the largest.
     largest_error = np.ptp(profiles - solution @ grid, axis=-1).max(axis=0)
     np.testing.assert_allclose(result.interval().low, fit.roundness - largest_error)

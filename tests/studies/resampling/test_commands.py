@@ -59,6 +59,11 @@ def test_groups_give_the_uncertainty_of_their_means(result):
     assert "only 10 groups" in found["warnings"][0]
 
 
+def test_two_rows_get_students_interval_not_their_own_range(result, tmp_path):
+    (path := tmp_path / "a.csv").write_text("x\n1.5\n2.5\n")
+    assert result("bootstrap", path)["interval"] == pytest.approx(stats.t.interval(0.95, 1, 2, 0.5), abs=4 * 6.35 / 200)
+
+
 def test_missing_values_are_left_out_only_on_request(cli, tmp_path):
     (path := tmp_path / "a.csv").write_text("z\n1+1j\nNA\n3+2j\n5+6j\n")
     assert cli("bootstrap", path).status == 2
