@@ -141,9 +141,8 @@ def _clock_text(cell: str) -> str:
     return cell
 
 
-def _joined(table: Table, columns: Sequence[int]) -> list[str]:
+def _joined(cells: list[list[str]]) -> list[str]:
     """One text for each row, from (date and time), (date, time), or (year, month[, day[, hour[, minute]]])."""
-    cells = [table.text(j) for j in columns]
     if len(cells) == 1:
         return cells[0]
     if len(cells) == 2 and not _YEAR.fullmatch(cells[0][0]):
@@ -163,11 +162,13 @@ def _find_columns(table: Table) -> list[int]:
     columns = [table.text(j)[:: len(table) // 50 + 1] for j in range(len(table.names))]
     stamps = [[stamp for stamp in map(_split, cells) if stamp and _is_date(stamp)] for cells in columns]
     dated = [j for j, cells in enumerate(columns) if 2 * len(stamps[j]) > len(cells)]
+    dated = dated or [j for j in named("date", "mjd") if all(map(_DAY_COUNT.fullmatch, columns[j]))]
     if dated:
         clocks = [
             j for j, cells in enumerate(columns) if _CLOCK.match(_clock_text(cells[0]).lower()) and ":" in cells[0]
         ]
-        timeless = not any(stamp.seconds for stamp in stamps[dated[0]])
+        fractional = any(re.fullmatch(r"\d+[.,]\d*[1-9]\d*", cell) for cell in columns[dated[0]])
+        timeless = not fractional and not any(stamp.seconds for stamp in stamps[dated[0]])
         clocks += [j for j in named("hour", "hr", "time") if j not in dated]
         return dated[:1] + (clocks[:1] if timeless else [])
     parts: list[int] = []
@@ -196,20 +197,21 @@ def read_times(table: Table, columns: Sequence[str] = (), form: DateForm | None 
     Times with different offsets from UTC, as across a clock change, are put on the one with the least: standard time.
     """
     used = [table.column(name) for name in columns] or _find_columns(table)
-    cells = _joined(table, used)
 
     def place(i: int) -> str:
         return table.place(i, used[0])
 
-    if form is None and all(map(_DAY_COUNT.fullmatch, cells)):
+    first = table.text(used[0])
+    if form is None and all(map(_DAY_COUNT.fullmatch, first)):
         form = "mjd" if "mjd" in table.names[used[0]].lower() else "excel"
-        table.note(f"{place(0)}: {cells[0]!r} was read as a count of days, as with --dates {form}")
+        table.note(f"{place(0)}: {first[0]!r} was read as a count of days, as with --dates {form}")
     if form in _COUNTS:
         epoch, unit = _COUNTS[form]
-        seconds = table.numbers(used[0]) * unit
-        for i in np.flatnonzero(np.abs(seconds) > 1e10).tolist():
-            raise InputError(f"{place(i)}: {cells[i]!r} is centuries away as a date in {form} form")
-        return Timeline(np.datetime64(epoch, "s") + np.rint(seconds).astype("timedelta64[s]"), used, False)
+        counts = np.rint(table.numbers(used[0]) * unit)
+        for i in np.flatnonzero(np.abs(counts) > 1e10).tolist():
+            raise InputError(f"{place(i)}: {first[i]!r} is centuries away as a date in {form} form")
+        first, form = (np.datetime64(epoch, "s") + counts.astype("timedelta64[s]")).astype(str).tolist(), None
+    cells = _joined([first, *map(table.text, used[1:])])
     if all(map(_YEAR.fullmatch, cells)):
         return Timeline(_from_years(np.array([float(cell.replace(",", ".")) for cell in cells])), used, False)
 

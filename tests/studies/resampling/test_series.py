@@ -64,6 +64,7 @@ def test_ways_of_writing_times(read, header, form):
     ("header", "numbers", "dates"),
     [
         ("date", (TIMES - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1), None),
+        ("date,time", [f"{(time - pd.Timestamp('1899-12-30')).days},{time:%H:%M}" for time in TIMES], None),
         ("MJD", TIMES.to_julian_date() - 2400000.5, None),
         ("time", [int(time.timestamp()) for time in TIMES], "unix"),
         ("year", TIMES.year + (TIMES.day_of_year - 1 + TIMES.hour / 24) / (365 + TIMES.is_leap_year), None),
