@@ -9,11 +9,13 @@ from .errors import UnboundedRegionError
 
 # Beyond this, a quantile of T² differs from its χ² limit only by rounding.
 _PRACTICALLY_INFINITE = 1e18
+# Beyond this, an F quantile's first-order expansion is exact to rounding, while SciPy's inverse beta function is not.
+_LARGE = 1e8
 
 
 def scaled_f_quantile(p: int, denominator: Floats, level: float) -> Floats:
     """p·F(p, denominator) at the level: χ²(p) for an infinite denominator, and inf for one too near or below 0."""
-    half = np.atleast_1d(np.clip(denominator, 1e-300, _PRACTICALLY_INFINITE) / 2)
+    half = np.atleast_1d(np.clip(denominator, 1e-300, _LARGE) / 2)
     with np.errstate(over="ignore", divide="ignore"):
         if p == 2:
             odds = np.expm1(-np.log1p(-level) / half)
@@ -25,7 +27,9 @@ def scaled_f_quantile(p: int, denominator: Floats, level: float) -> Floats:
             upper[far] = special.betaincinv(half[far], p / 2, 1 - level)
             lower[far] = 1 - upper[far]
             odds = np.where(upper > 1e-305, lower / upper, np.inf)
-        return (2 * half * odds).reshape(np.shape(denominator))
+        exact = (2 * half * odds).reshape(np.shape(denominator))
+    c = gaussian_coverage_factor(p, level=level) ** 2
+    return np.where(denominator < _LARGE, exact, c * (1 + (c - p + 2) / (2 * np.maximum(denominator, _LARGE))))
 
 
 def hotelling_or_inf(dof: Floats, p: int, level: float) -> Floats:

@@ -3,10 +3,12 @@
 import json
 import logging
 import shutil
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -84,14 +86,19 @@ def connect(client: Client | None, scheduler: str | None, workers: int | None) -
             stack.enter_context(_quiet())
             if scheduler is None and workers is None:
                 scheduler = dask.config.get("scheduler-address", None)
-            client = _join(scheduler) if scheduler else Client(_start(workers, stack), set_as_default=False)
+            client = _join(scheduler) if scheduler else _Client(_start(workers, stack), set_as_default=False)
             stack.callback(_close, client)
         yield client
 
 
+class _Client(Client):
+    def __del__(self) -> None:
+        """We close it ourselves. Dask's finaliser would hang, and print a traceback, after a failed connection."""
+
+
 def _close(resource: Any) -> None:
     with suppress(Exception):  # A dead scheduler has been reported already, and the results are safe either way.
-        resource.close(timeout=10)
+        resource.close(timeout=5)
 
 
 def _join(scheduler: str) -> Client:
@@ -103,7 +110,7 @@ def _join(scheduler: str) -> Client:
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{scheduler} is neither HOST:PORT nor a scheduler file ({error})") from None
     try:
-        return Client(address, timeout=timeout("scheduler"), set_as_default=False)
+        return _Client(address, timeout=timeout("scheduler"), set_as_default=False)
     except (ValueError, AssertionError) as error:
         raise InputError(f"{address} is not a scheduler's address, such as tcp://host:8786 ({error})") from None
     except (OSError, RuntimeError, TypeError) as error:
@@ -132,8 +139,9 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
                 "local_directory": stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
                 "silence_logs": logging.CRITICAL,
             }
-            cluster = LocalCluster(**usual | options)
-            stack.callback(_close, cluster)
+            with _interrupts_held():
+                cluster = LocalCluster(**usual | options)
+                stack.callback(_close, cluster)
         else:
             cluster = queue_cluster(kind, options, web)
             stack.callback(_close, cluster)
@@ -176,6 +184,20 @@ def _main_hidden() -> Iterator[None]:
         yield
     finally:
         main.update(saved)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started meanwhile never see Ctrl-C, which a terminal sends to them all. We stop them in order."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # Or else it would start with the first worker, and lift the hold.
+    usual = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, usual)
 
 
 @contextmanager

@@ -134,6 +134,8 @@ class Study:
 
     def _read(self, document: Document, folder: Path | None) -> None:
         settings = document.attempt(_Settings)
+        if not isinstance(document.data, Mapping):
+            document.raise_problems()
         reader = _Reader(document, folder)
         scenario = reader.scenario()
         methods, grid = reader.methods(scenario), reader.grid(scenario)
@@ -200,7 +202,7 @@ class _Reader:
 
     def __init__(self, document: Document, folder: Path | None) -> None:
         self.document, self.folder = document, folder
-        self.data: Mapping[str, Any] = document.data if isinstance(document.data, Mapping) else {}
+        self.data: Mapping[str, Any] = document.data
         self.scenario_name = scenarios.DEFAULT_SCENARIO
         self.where: list[Condition] = []
 

@@ -14,7 +14,7 @@ from typer.core import TyperGroup
 from truecover import InputError, TruecoverError, __version__
 
 from ..errors import RunError, RunWarning
-from . import bootstrap, check, probability, region, reproduce, roundness, run, search, trend
+from . import bootstrap, check, probability, region, report, reproduce, roundness, run, search, trend
 from .common import BAD_INPUT, UNFINISHED, warn
 
 
@@ -34,6 +34,7 @@ app.command()(reproduce.reproduce)
 app.command()(run.run)
 app.command()(run.studies)
 app.command()(run.replay)
+app.command()(report.report)
 app.command()(check.check)
 app.command()(search.worst_case)
 app.command()(search.audit)

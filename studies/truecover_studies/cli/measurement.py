@@ -67,6 +67,9 @@ class MeasurementOptions:
     def _inputs(self) -> tuple[list[Grouped], list[str]]:
         """The inputs, and any names that a budget file gives the components."""
         if self.files and self.budget is None:
+            for path in self.files:
+                if path.suffix.lower() in (".yaml", ".yml", ".json"):
+                    raise InputError(f"{path} looks like a budget file, not observations; give it with --budget")
             if len({path.resolve() for path in self.files}) < len(self.files):
                 note("a file is given twice, and counts as two independent inputs")
             return [self._observe(path, []) for path in self.files], []

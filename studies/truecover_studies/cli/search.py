@@ -77,7 +77,7 @@ def audit(
 
     It takes the files or the budget that region takes, and simulates them as independent normal inputs.
 
-    Example: truecover audit examples/reflection-budget.yaml
+    Example: truecover audit --budget examples/reflection-budget.yaml
     """
     from ..search.audit import audit_budget
 

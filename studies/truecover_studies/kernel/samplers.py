@@ -1,7 +1,7 @@
 """Standard normal, chi and Wishart variates, one block of trials at a time.
 
-Variates are single-precision numbers, which doubles the vector width. Their distribution functions are right to
-about 1e-7, and normal variates reach 6.66 standard deviations. All that is computed from them is in double precision.
+Variates are single-precision numbers, which doubles the vector width. Their relative error is a few parts in 10⁷,
+and normal variates reach 6.66 standard deviations. All that is computed from them is in double precision.
 """
 
 import math

@@ -1,0 +1,79 @@
+import signal
+import sys
+
+import psutil
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+
+
+def test_a_worker_is_killed_and_another_joins(lab):
+    lab.scheduler()
+    first = lab.worker()
+    client = lab.client_under_way("--scheduler", lab.address)
+    first.kill()
+    first.wait()
+    lab.worker()
+    lab.finishes(client)
+
+
+def test_a_worker_joins_and_a_second_run_is_refused(lab):
+    lab.scheduler()
+    lab.worker()
+    client = lab.client_under_way("--scheduler", lab.file)
+    lab.worker()
+    assert "another run is writing to out" in lab.stops(lab.client("--scheduler", lab.file))
+    lab.finishes(client)
+
+
+def test_the_client_is_killed_and_resumes(lab):
+    lab.scheduler()
+    lab.worker()
+    client = lab.client_under_way("--scheduler", lab.address)
+    client.kill()
+    client.wait()
+    lab.resumes("--scheduler", lab.address)
+
+
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGSTOP"])
+def test_the_scheduler_dies_or_freezes_and_the_run_resumes(lab, how):
+    lab.environment["DASK_TRUECOVER__TIMEOUTS__SCHEDULER"] = "5s"
+    scheduler = lab.scheduler()
+    lab.worker()
+    client = lab.client_under_way("--scheduler", lab.address)
+    scheduler.send_signal(getattr(signal, how))
+    message = lab.stops(client)
+    assert "lost the scheduler" in message
+    assert "repeat the same command to resume" in message
+    lab.scheduler()
+    lab.worker()
+    lab.resumes("--scheduler", lab.address)
+
+
+def test_the_disk_fills_and_is_freed(lab):
+    lab.scheduler()
+    lab.worker()
+    client = lab.client_under_way("--scheduler", lab.address)
+    psutil.Process(client.pid).rlimit(psutil.RLIMIT_FSIZE, (100, 100))  # Every write now stops part-way.
+    lab.hold.unlink()
+    assert "cannot write out/chunks" in lab.stops(client)
+    assert not list(lab.out.glob("**/*.partial"))
+
+    (lab.out / "coverage.parquet.partial").symlink_to("/dev/full")
+    assert "No space left on device" in lab.stops(lab.client("--scheduler", lab.address))
+    assert not (lab.out / "coverage.parquet").exists()
+    assert lab.finishes(lab.client("--scheduler", lab.address))["computed"] == 0
+
+
+def test_the_embedded_cluster_stays_on_loopback_and_ctrl_c_ends_it(lab):
+    client = lab.client_under_way("--workers", 2)
+    family = [psutil.Process(client.pid), *psutil.Process(client.pid).children(recursive=True)]
+    listening = [c.laddr.ip for process in family for c in process.net_connections() if c.status == psutil.CONN_LISTEN]
+    assert len(listening) >= 5
+    assert set(listening) == {"127.0.0.1"}
+
+    for process in family:  # As a terminal does.
+        process.send_signal(signal.SIGINT)
+    assert "repeat the same command to resume" in lab.stops(client)
+    lab.wait_for(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family))
+    lab.resumes("--workers", 2)
