@@ -9,6 +9,7 @@ from scipy import special, stats
 LEVEL = 0.95
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def tuned_numpy(true, dofs, trials, rng):
     """p = 2 and two inputs: Bartlett draws from NumPy's generator, closed forms, and the kernel's own screen."""
     parts = []

@@ -4,9 +4,7 @@ Both take two complex inputs with their covariances and degrees of freedom, add 
 of freedom and the coverage factor, and test a point. Exits with 1 if they disagree or the target is missed.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+from timing import seconds  # isort: skip
 
 import sys
 import tempfile
@@ -16,7 +14,6 @@ import GTC
 import numpy as np
 
 import truecover
-from resampling import seconds
 from truecover_studies.tables import read_table
 
 REGIONS = 100_000
@@ -49,7 +46,7 @@ def regions():
         return np.transpose(results)
 
     same = np.allclose(np.array(engine())[:, :LOOPED], loop(), rtol=1e-9, atol=0)
-    ours, theirs = seconds(engine, loop, repeats=7) * [1, REGIONS / LOOPED]
+    ours, theirs = seconds(engine, loop, repeats=7) * np.array([1, REGIONS / LOOPED])
     print(f"{REGIONS} regions: {ours * 1e3:.0f} ms, {theirs / ours:.0f} x a GTC loop (target {TARGET}); agree: {same}")
     return same and theirs / ours >= TARGET
 

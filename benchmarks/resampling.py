@@ -3,12 +3,9 @@
 Exits with 1 if a target is missed.
 """
 
-import os
-
-os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
+from timing import seconds  # isort: skip
 
 import sys
-import time
 import tracemalloc
 from functools import partial
 
@@ -19,16 +16,6 @@ import truecover
 
 RESAMPLES = 10_000
 SLOW_RESAMPLES = 200  # The loops take the same time for every resample, so a few are timed.
-
-
-def seconds(*functions, repeats=5):
-    """The best time of each function. They take turns, so that a busy machine slows all alike."""
-    times = np.empty((repeats, len(functions)))
-    for repeat, i in np.ndindex(times.shape):
-        start = time.process_time()
-        functions[i]()
-        times[repeat, i] = time.process_time() - start
-    return times.min(axis=0)
 
 
 def generic(statistic, n, method):
@@ -53,7 +40,7 @@ def regression():
     def ours():
         return truecover.SeasonalTrend(period / 52, period % 52, values).bootstrap(resamples=RESAMPLES, rng=1)
 
-    return seconds(ours, refits) * [1, RESAMPLES / SLOW_RESAMPLES]
+    return seconds(ours, refits) * np.array([1, RESAMPLES / SLOW_RESAMPLES])
 
 
 TRACES, ANGLES = np.random.default_rng(1).normal(size=(22, 2000)), np.random.default_rng(2).uniform(0, 360, 22)
@@ -68,7 +55,7 @@ def roundness():
         chosen = np.random.default_rng(1).integers(22, size=(SLOW_RESAMPLES, 22))
         return [np.ptp(truecover.RoundnessSeparation(TRACES[i], ANGLES[i], harmonics=150).profiles, 1) for i in chosen]
 
-    return seconds(resample_traces, solves) * [1, RESAMPLES / SLOW_RESAMPLES]
+    return seconds(resample_traces, solves) * np.array([1, RESAMPLES / SLOW_RESAMPLES])
 
 
 CASES = [

@@ -19,9 +19,9 @@ def ellipse(data, level):
 
 
 def effective_dof(covariances, dofs):
-    return sum(
-        ucomplex(0, tuple(u.ravel().tolist()), dof) for u, dof in zip(covariances, dofs.tolist(), strict=True)
-    ).df
+    # Without independent=False, GTC takes uncorrelated real and imaginary parts for two inputs, and gives more dof.
+    inputs = zip(covariances.reshape(-1, 4).tolist(), dofs.tolist(), strict=True)
+    return sum(ucomplex(0, tuple(u), dof, independent=False) for u, dof in inputs).df
 
 
 def test_the_interval_for_a_mean_is_exact():

@@ -56,9 +56,14 @@ def check_dof_limits(dof: Dof, *, p: Count = DIMENSIONS, upper: bool = True, rto
 
     @_for_all(budgets(p))
     def _(budget: Budget) -> None:
-        nu, low = _of(dof, budget.covariances, budget.dofs), budget.dofs.min()
-        high = budget.dofs.sum() if upper or len(budget.dofs) == 1 else np.inf
-        _require(low * (1 - rtol) <= nu <= high * (1 + rtol), f"ν = {nu!r} is outside [{low:g}, {high:g}]")
+        # The upper limit is hardest to keep for two inputs that are each long where the other is short.
+        size = budget.dimension
+        crossed = [np.diag(np.geomspace(1, 1e-3, size)[::step]) for step in (1, -1)]
+        for u, dofs in ((budget.covariances, budget.dofs), (crossed, np.minimum(budget.dofs[[0, -1]], size + 30))):
+            nu, low = _of(dof, u, dofs), dofs.min()
+            high = dofs.sum() if upper or len(dofs) == 1 else np.inf
+            holds = low * (1 - rtol) <= nu <= high * (1 + rtol)
+            _require(holds, f"ν = {nu!r} is outside [{low:g}, {high:g}] for {np.array(u).tolist()} and {dofs.tolist()}")
 
 
 def check_welch_satterthwaite(dof: Dof, *, p: Count = DIMENSIONS, rtol: float = 1e-8) -> None:

@@ -13,7 +13,7 @@ NASTY = r"<script>=$\frac{a_b$|*[x](y) & 50%"
 STUDY = {
     "methods": ["chi2", "tv", "chebyshev", "min-dof"],
     "measures": ["size"],
-    "grid": {"n1": [4, 30], "n2": [6, "inf"], "var2": [0.01, 1, 100]},
+    "grid": {"n1": [9, 30], "n2": [12, "inf"], "var2": [0.01, 1, 100]},
 }
 
 
@@ -32,7 +32,7 @@ def test_the_ranking_puts_the_smallest_safe_method_first(results):
         [chi2["coverage"].min(), chi2["coverage"].mean()]
     )
     assert ranking.loc["chi2", "size"] == pytest.approx(np.exp(np.log(chi2["size"]).mean()))
-    assert re.fullmatch(r"n1=4, n2=(6|inf), var2=0.01", ranking.loc["chi2", "lowest_in"])
+    assert re.fullmatch(r"n1=9, n2=(12|inf), var2=0.01", ranking.loc["chi2", "lowest_in"])
 
 
 def test_an_exact_method_holds_nominal_although_its_lowest_cell_is_below_it():

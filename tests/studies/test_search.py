@@ -1,6 +1,8 @@
 import json
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -32,7 +34,10 @@ def test_the_printed_study_gives_the_printed_coverage(cli, tmp_path):
     lowest = json.loads(cli(*command, "--json").out)["lowest"]
     [row] = run_study(tmp_path / "worst.yaml", workers=0).itertuples()
     assert row.coverage == pytest.approx(lowest["coverage"], abs=4 * np.hypot(row.mc_se, lowest["mc_se"]))
-    assert row.coverage < 0.8848 + 4 * 0.0032  # The lowest in Willink and Hall's Table 2, and its sampling error.
+    # No cell of Willink and Hall's grid is lower. Its true minimum comes from an exhaustive race, not from this search.
+    table = pd.read_csv(Path(__file__).parents[2] / "results" / "willink-hall" / "table2_true.csv")
+    on_grid = table.query("n1 == 4 and n2 == 15 and extreme == 'hy_min'")["coverage"].item() / 1e4
+    assert row.coverage < on_grid + 4 * row.mc_se
 
 
 @pytest.mark.parametrize(

@@ -40,10 +40,12 @@ def _fields(measures: Collection[str]) -> Array:
 
 
 def _new_block(p: int, dofs: Floats) -> loops.Block:
-    bartlett = aligned((len(dofs), p, p, BLOCK), np.float32)
-    bartlett[np.isinf(dofs)] = np.eye(p)[..., None]
-    every = np.arange(BLOCK, dtype=np.uint32)
-    return loops.Block(aligned((p, BLOCK), np.float32), bartlett, every, np.ones(BLOCK, np.uint8), every.copy())
+    drawn, waiting = (
+        loops.Draws(aligned((p, width), np.float32), aligned((len(dofs), p, p, width), np.float32))
+        for width in (BLOCK, TILE)
+    )
+    drawn.bartlett[np.isinf(dofs)] = np.eye(p)[..., None]
+    return loops.Block(drawn, np.ones(BLOCK, np.uint8), np.zeros(BLOCK, np.uint32), waiting)
 
 
 def _factorise(covariances: Floats, dofs: Floats) -> tuple[Floats, Floats]:

@@ -29,20 +29,20 @@ from .tile import (
 
 
 @compiled
-def _gather(row: Array, chosen: Array, out: Array) -> None:
-    for t in range(len(chosen)):
-        out[t] = row[chosen[t]]
+def _widen(row: Array, out: Array) -> None:
+    for t in range(TILE):
+        out[t] = row[t]
 
 
 @compiled
-def assemble(z: Array, bartlett: Array, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
-    """Turn the chosen standard draws into experiments: d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
+def assemble(z: Array, bartlett: Array, offset: int, root: Array, factors: Array, tile: Tile) -> None:
+    """Turn a tile of standard draws, from an offset, into experiments: d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
     p, variate, product = len(root), tile.rows[0], tile.matrices[0]
     fill(tile.radius, 0.0)
     for k in range(p):
         fill(tile.error[k], 0.0)
     for k in range(p):
-        _gather(z[k], chosen, variate)
+        _widen(z[k, offset:], variate)
         add_product(tile.radius, 1.0, variate, variate)
         for j in range(k, p):
             add_scaled(tile.error[j], root[j, k], variate)
@@ -51,7 +51,7 @@ def assemble(z: Array, bartlett: Array, chosen: Array, root: Array, factors: Arr
             for j in range(k, p):
                 fill(product[j, k], 0.0)
             for r in range(k, p):
-                _gather(bartlett[i, r, k], chosen, variate)
+                _widen(bartlett[i, r, k, offset:], variate)
                 for j in range(r, p):
                     add_scaled(product[j, k], factors[i, j, r], variate)
         for j in range(p):

@@ -1,12 +1,12 @@
 """The kernel's entry points: loops over cells, blocks and tiles."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..keys import BLOCK
 from ..outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, VERDICT
-from .compile import Array, compiled, entry_point, spliced
+from .compile import Array, compiled, entry_point, inlined, spliced
 from .general import assemble, t_squared
 from .pair import assemble_pair, screen_pair
 from .samplers import draw_block
@@ -15,35 +15,68 @@ from .tile import T_SQUARED, TILE, Tile
 from .verdicts import Rules, judge
 
 
-class Block(NamedTuple):
-    """One block's standard draws (see `samplers.draw_block`), and the trials chosen from it."""
+class Draws(NamedTuple):
+    """Standard draws with the trial as the last axis: see `samplers.draw_block`."""
 
     z: Array
     bartlett: Array
-    every: Array
+
+
+class Block(NamedTuple):
+    drawn: Draws
     doubtful: Array
+    """1 for each trial that the screen has not cleared."""
     chosen: Array
+    """The positions of those trials."""
+    waiting: Draws
+    """Their draws, collected from block after block until they fill a tile."""
 
 
 @spliced
-def _assemble(block: Block, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
+def _assemble(draws: Draws, offset: int, root: Array, factors: Array, tile: Tile) -> None:
     if len(root) == len(factors) == 2:
-        assemble_pair(block.z, block.bartlett, chosen, root, factors, tile)
+        assemble_pair(draws.z, draws.bartlett, offset, root, factors, tile)
     else:
-        assemble(block.z, block.bartlett, chosen, root, factors, tile)
+        assemble(draws.z, draws.bartlett, offset, root, factors, tile)
 
 
 @spliced
 def _screen(block: Block, root: Array, factors: Array, floor: float, tile: Tile) -> None:
     """Mark the trials that need a closer look: the others have T² below a floor that every method's k² exceeds."""
     if len(root) == len(factors) == 2:
-        screen_pair(block.z, block.bartlett, root, factors, floor, block.doubtful)
+        screen_pair(block.drawn.z, block.drawn.bartlett, root, factors, floor, block.doubtful)
         return
     for offset in range(0, BLOCK, TILE):
-        assemble(block.z, block.bartlett, block.every[offset : offset + TILE], root, factors, tile)
+        assemble(block.drawn.z, block.drawn.bartlett, offset, root, factors, tile)
         t_squared(tile)
         for t in range(TILE):
             block.doubtful[offset + t] = not tile.statistics[T_SQUARED, t] < floor
+
+
+@compiled
+def _choose(doubtful: Array, first: int, stop: int, chosen: Array) -> int:
+    """List the doubtful trials in a range, without a branch. Unsigned indices spare the test for a negative one."""
+    count: Any = np.uint64(0)
+    for t in range(np.uint64(max(first, 0)), np.uint64(min(stop, BLOCK))):
+        chosen[count] = t
+        count += np.uint64(doubtful[t])
+    return int(np.int64(count))
+
+
+@compiled
+def _collect(drawn: Draws, chosen: Array, waiting: Draws, offset: int) -> None:
+    m, p = drawn.bartlett.shape[:2]
+    for j in range(p):
+        _gather(drawn.z[j], chosen, waiting.z[j, offset:])
+        for i in range(m):
+            for k in range(j + 1):
+                _gather(drawn.bartlett[i, j, k], chosen, waiting.bartlett[i, j, k, offset:])
+
+
+@inlined
+def _gather(row: Array, chosen: Array, out: Array) -> None:
+    for t in range(len(chosen)):
+        out[t] = row[chosen[t]]
 
 
 @compiled
@@ -102,24 +135,25 @@ def tally_cells(
     discordant: Array,
 ) -> None:
     """Draw, judge and tally trials start to stop of each cell. A positive floor turns the screen on."""
-    doubtful, chosen = block.doubtful, block.chosen
+    last_block = (stop - 1) // BLOCK
     for cell in range(len(keys)):
-        cleared = 0
-        for number in range(start // BLOCK, (stop + BLOCK - 1) // BLOCK):
+        cleared, held = stop - start, 0
+        for number in range(start // BLOCK, last_block + 1):
             seed(streams, keys[cell], number)
-            draw_block(streams, dofs, block.z, block.bartlett)
+            draw_block(streams, dofs, block.drawn.z, block.drawn.bartlett)
             if floor > 0:
                 _screen(block, roots[cell], factors[cell], floor, tile)
-            first, last, count = max(start - number * BLOCK, 0), min(stop - number * BLOCK, BLOCK), np.uint64(0)
-            for t in range(np.uint64(first), np.uint64(last)):
-                chosen[count] = t
-                count += np.uint64(doubtful[t])
-            cleared += last - first - int(count)
-            for offset in range(0, int(count), TILE):
-                size = min(TILE, int(count) - offset)
-                _assemble(block, chosen[offset : offset + size], roots[cell], factors[cell], tile)
-                judge(tile, reciprocal_dofs, rules, size, outcomes)
-                _accumulate(outcomes, size, rules.fields, references[cell], sums[cell], discordant[cell])
+            count, taken = _choose(block.doubtful, start - number * BLOCK, stop - number * BLOCK, block.chosen), 0
+            cleared -= count
+            while taken < count or (number == last_block and held > 0):
+                size = min(TILE - held, count - taken)
+                _collect(block.drawn, block.chosen[taken : taken + size], block.waiting, held)
+                taken, held = taken + size, held + size
+                if held == TILE or number == last_block:
+                    _assemble(block.waiting, 0, roots[cell], factors[cell], tile)
+                    judge(tile, reciprocal_dofs, rules, held, outcomes)
+                    _accumulate(outcomes, held, rules.fields, references[cell], sums[cell], discordant[cell])
+                    held = 0
         for method in range(len(outcomes)):
             sums[cell, method, 0] += cleared
 
@@ -142,8 +176,8 @@ def draw_experiments(
     for offset in range(0, len(errors), TILE):
         if offset % BLOCK == 0:
             seed(streams, key, number + offset // BLOCK)
-            draw_block(streams, dofs, block.z, block.bartlett)
-        _assemble(block, block.every[offset % BLOCK :][:TILE], root, factors, tile)
+            draw_block(streams, dofs, block.drawn.z, block.drawn.bartlett)
+        _assemble(block.drawn, offset % BLOCK, root, factors, tile)
         for t in range(TILE):
             for j in range(p):
                 errors[offset + t, j] = tile.error[j, t]

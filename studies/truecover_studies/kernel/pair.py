@@ -68,16 +68,18 @@ def screen_pair(z: Array, bartlett: Array, root: Array, factors: Array, floor: f
 
 
 @compiled
-def assemble_pair(z: Array, bartlett: Array, chosen: Array, root: Array, factors: Array, tile: Tile) -> None:
+def assemble_pair(z: Array, bartlett: Array, offset: int, root: Array, factors: Array, tile: Tile) -> None:
     """What `general.assemble` gives."""
     l11, l21, l22 = _lower(root)
-    for t in range(len(chosen)):
-        z1, z2 = np.float64(z[0, chosen[t]]), np.float64(z[1, chosen[t]])
-        tile.error[0, t], tile.error[1, t], tile.radius[t] = l11 * z1, fma(l21, z1, l22 * z2), z1 * z1 + z2 * z2
+    z1, z2, x, y, radius = z[0, offset:], z[1, offset:], tile.error[0], tile.error[1], tile.radius
+    for t in range(TILE):
+        first, second = np.float64(z1[t]), np.float64(z2[t])
+        x[t], y[t], radius[t] = l11 * first, fma(l21, first, l22 * second), first * first + second * second
     for i in range(2):
-        g, a, u = _lower(factors[i]), _lower(bartlett[i]), _lower(tile.u[i])
-        for t in range(len(chosen)):
-            u[0][t], u[1][t], u[2][t] = _wishart(g, _at(a, chosen[t]))
+        g, u = _lower(factors[i]), _lower(tile.u[i])
+        a = bartlett[i, 0, 0, offset:], bartlett[i, 1, 0, offset:], bartlett[i, 1, 1, offset:]
+        for t in range(TILE):
+            u[0][t], u[1][t], u[2][t] = _wishart(g, _at(a, t))
 
 
 @inlined

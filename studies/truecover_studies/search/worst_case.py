@@ -108,7 +108,7 @@ def worst_case(
     The search is thorough for two inputs, and heuristic for more. Its time is proportional to ``effort``.
 
     >>> round(worst_case("ky", [3, 3], effort=0.1).lowest.coverage, 2)
-    0.92
+    0.91
     """
     sizes = tuple(checked("sample sizes", parse_sample_size, size) for size in as_list(sample_sizes))
     if not 1 <= len(sizes) <= MAX_INPUTS:
