@@ -29,16 +29,15 @@ def test_a_wheel_works_in_any_folder_with_nowhere_to_write_a_cache(tmp_path, mon
     before = set(site.rglob("*"))
     (tmp_path / "a-file").touch()
     code = f"""
-from pathlib import Path
 import truecover_studies as ts
-from truecover_studies import cluster, kernel, report
+from truecover_studies import cli, cluster, kernel
 from truecover_studies.reproduce import willink_hall
 assert ts.__file__.startswith({str(site)!r}) and kernel.compile.cache_folder() is None
 assert cluster.settings()["distributed.worker.profile.enabled"] is False
 assert len(ts.Study.load("willink-hall-dimensions").grid) == len(willink_hall.published("table3"))
 study = ts.Study(scenario="one-sample", methods=[lambda x: (-1, 1)], trials=9, grid=dict(n=3))
 ts.run_study(study, "out", workers=0)
-print(report.write_report(Path("out"))[2][0])
+cli.main(["report", "out"])
 """
     unwritable = str(tmp_path / "a-file" / "cache")
     assert "holds 0.95" in python(

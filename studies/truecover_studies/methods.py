@@ -62,6 +62,8 @@ class Method:
     name: str
     function: Callable[..., Any]
     rule: RuleMaker | None = None
+    built_in: str | None = None
+    """Its own name, if it is one of ours."""
 
     @cached_property
     def _asks_for(self) -> dict[str, str]:
@@ -175,5 +177,5 @@ def _calibrated_rule(*arguments: Any) -> Any:
     return calibrated_rule(*arguments)
 
 
-BUILT_IN = {name: Method(name, batched(partial(_engine_region, name)), rule) for name, rule in RULES.items()}
-BUILT_IN["calibrated"] = Method("calibrated", batched(_calibrated_region), _calibrated_rule)
+BUILT_IN = {name: Method(name, batched(partial(_engine_region, name)), rule, name) for name, rule in RULES.items()}
+BUILT_IN["calibrated"] = Method("calibrated", batched(_calibrated_region), _calibrated_rule, "calibrated")

@@ -30,7 +30,7 @@ def read_yaml(path: Path) -> Document:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_BYTES // 10**6} MB")
-    text = decode(path, data, note=lambda _: None)  # A guess at the code page can only change names and comments.
+    text = decode(path, data, remedy="save it as UTF-8")
     # JSON writes a character beyond U+FFFF as a pair of escapes, which YAML's parser refuses.
     text = re.sub(
         r"(?i)(?<!\\)\\ud[89ab][\da-f]{2}\\ud[c-f][\da-f]{2}", lambda pair: json.loads(f'"{pair[0].lower()}"'), text
@@ -44,6 +44,7 @@ def read_yaml(path: Path) -> Document:
         mark = error.problem_mark
         line = min(mark.line, text.rstrip("\n").count("\n")) if mark else 0
         hint = "; indent with spaces, not tabs" if "\t" in text.split("\n")[line] else ""
+        hint += "; remove the line of backticks" * text.split("\n")[line].startswith("```")
         if error.context_mark and error.context_mark.line != line:
             hint += f" ({error.context} that starts on line {error.context_mark.line + 1})"
         raise InputError(f"{path}, line {line + 1}: not valid YAML: {error.problem}{hint}") from None

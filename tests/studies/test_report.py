@@ -11,7 +11,7 @@ from truecover import InputError
 
 NASTY = r"<script>=$\frac{a_b$|*[x](y) & 50%"
 STUDY = {
-    "methods": ["chi2", "tv", "chebyshev", "min-dof"],
+    "methods": ["chi2", "james", "chebyshev", "min-dof"],
     "measures": ["size"],
     "grid": {"n1": [9, 30], "n2": [12, "inf"], "var2": [0.01, 1, 100]},
 }
@@ -24,7 +24,7 @@ def results():
 
 def test_the_ranking_puts_the_smallest_safe_method_first(results):
     ranking = ts.rank_methods(results).set_index("method")
-    assert list(ranking.index)[2:] == ["tv", "chi2"]
+    assert list(ranking.index)[2:] == ["james", "chi2"]
     assert ranking["holds_nominal"].tolist() == [True, True, False, False]
     assert ranking["size"].iloc[0] < ranking["size"].iloc[1]
     chi2 = results.query("method == 'chi2'")
@@ -35,6 +35,13 @@ def test_the_ranking_puts_the_smallest_safe_method_first(results):
     assert re.fullmatch(r"n1=9, n2=(12|inf), var2=0.01", ranking.loc["chi2", "lowest_in"])
 
 
+def test_a_ranking_for_each_value_of_a_parameter(results):
+    ranking = ts.rank_methods(results, by=["n1"])
+    assert ranking["n1"].tolist() == [9] * 4 + [30] * 4
+    found = ranking.query("n1 == 30").drop(columns="n1").reset_index(drop=True)
+    pd.testing.assert_frame_equal(found, ts.rank_methods(results.query("n1 == 30")))
+
+
 def test_an_exact_method_holds_nominal_although_its_lowest_cell_is_below_it():
     ranking = ts.rank_methods(ts.run_study({"methods": "tv", "grid": {"n1": 5, "var1": range(1, 2000)}}, workers=0))
     assert ranking["holds_nominal"].item()
@@ -42,13 +49,13 @@ def test_an_exact_method_holds_nominal_although_its_lowest_cell_is_below_it():
 
 
 def test_figures_show_the_results_with_labels_and_a_nominal_line(results):
-    tv = results.query("method == 'tv'")
-    against = ts.plot_coverage(tv, "var2")
-    assert against.lines[0].get_ydata() == pytest.approx(tv.groupby("var2")["coverage"].mean())
-    heat = ts.plot_heat_map(results, "var2", "n1", method="tv")
-    assert heat.images[0].get_array().tolist() == tv.pivot_table("coverage", "n1", "var2", "min").to_numpy().tolist()
+    james = results.query("method == 'james'")
+    against = ts.plot_coverage(james, "var2")
+    assert against.lines[0].get_ydata() == pytest.approx(james.groupby("var2")["coverage"].mean())
+    heat = ts.plot_heat_map(results, "var2", "n1", method="james")
+    assert heat.images[0].get_array().tolist() == james.pivot_table("coverage", "n1", "var2", "min").to_numpy().tolist()
     loop = ts.plot_nested_loop(results)
-    assert loop.lines[1].get_ydata()[:-1] == pytest.approx(tv["coverage"])
+    assert loop.lines[1].get_ydata()[:-1] == pytest.approx(james["coverage"])
     for axes in (against, heat, loop, ts.plot_size(results), ts.plot_ranges(results)):
         assert axes.get_xlabel()
         assert axes.get_ylabel()

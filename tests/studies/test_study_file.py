@@ -25,12 +25,16 @@ def load(tmp_path, text):
         CLEAN.replace("[tv]", "tv"),
         CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
-        ("# 5 µV\n" + CLEAN).encode("cp1252"),
         "---\n" + CLEAN.replace("  ", "\u00a0\u00a0"),
     ],
 )
 def test_a_file_as_people_type_it(tmp_path, text):
     assert load(tmp_path, text).describe() == load(tmp_path, CLEAN).describe()
+
+
+def test_a_guess_at_the_code_page_is_said_aloud(tmp_path):
+    with pytest.warns(UserWarning, match="read as cp1252; if names look wrong, save it as UTF-8"):
+        assert load(tmp_path, f"name: 5 µV\n{CLEAN}".encode("cp1252")).settings.name == "5 µV"
 
 
 def test_all_problems_come_together_with_their_lines(tmp_path):

@@ -11,6 +11,7 @@ import typer
 from truecover import Budget, InputError
 
 from ..errors import suggestion
+from ..output import counted
 from .common import Json, Scheduler, StudySeed, Workers, print_json, print_table, warn
 
 if TYPE_CHECKING:
@@ -67,7 +68,8 @@ def run(
         counts = {"cells": len(study.grid), "experiments": experiments, "computed": runner.computed}
         print_json({"name": study.settings.name, "out": str(out), **counts, "methods": methods, "failures": failures})
         return
-    print(f"{study.settings.name}: {len(study.grid):,} cells, {experiments:,} experiments ({runner.computed:,} new)")
+    cells = counted(len(study.grid), "cell")
+    print(f"{study.settings.name}: {cells}, {experiments:,} experiments ({runner.computed:,} new)")
     print_table(
         ["method", "lowest", "mean", "highest", "largest mc_se", "failed", "lowest in"],
         [
@@ -104,10 +106,12 @@ def _preview(study: "Study", out: Path, workers: int | None, json: bool) -> None
         print_json(asdict(plan) | {"workers": cores, "estimated_seconds": plan.core_seconds / cores})
         return
     about = "" if study.trials else "about "
-    print(f"{study.settings.name}: {plan.cells:,} cells, {about}{plan.experiments:,} experiments")
+    print(f"{study.settings.name}: {counted(plan.cells, 'cell')}, {about}{plan.experiments:,} experiments")
     if plan.remaining < plan.experiments:
         print(f"Not yet in {out}: {plan.remaining:,} experiments")
-    print(f"Estimated time on {cores} cores like this machine's: {duration(plan.core_seconds / cores)}, plus start-up")
+    print(
+        f"Estimated time on {counted(cores, 'core')} like these: {duration(plan.core_seconds / cores)}, plus start-up"
+    )
 
 
 def studies(

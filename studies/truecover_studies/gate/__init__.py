@@ -12,7 +12,8 @@ from truecover import InputError
 from ..grid import Indices
 from ..run import Runner, failure_notes
 from ..store.ledger import Ledger
-from ..study import MAX_TRIALS, Study, StudySource, as_study
+from ..study import Study, StudySource, as_study
+from ..study_reader import MAX_TRIALS
 from ..summary import wilson_interval
 from .criteria import Bounds, Criterion, baselines
 

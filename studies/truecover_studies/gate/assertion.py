@@ -8,7 +8,8 @@ from typing import Any
 
 from truecover import InputError
 
-from ..study import DEFAULT_FALSE_ALARM_RATE, Study
+from ..study import Study
+from ..study_reader import DEFAULT_FALSE_ALARM_RATE
 from . import Check, check_study
 from .formats import headline, to_text
 

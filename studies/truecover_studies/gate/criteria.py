@@ -13,7 +13,8 @@ from truecover.checks import Bools
 
 from ..grid import Indices
 from ..results import read_results
-from ..study import Expectation, Study
+from ..study import Study
+from ..study_reader import Expectation
 from ..summary import parameters_of
 from . import binomial
 

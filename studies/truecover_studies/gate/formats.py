@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from xml.etree import ElementTree
 
-from ..output import markdown_table, markdown_text
+from ..output import counted, markdown_table, markdown_text
 from . import Check, FailedCell, Finding
 from .binomial import POWER
 
@@ -26,11 +26,7 @@ def _verdict(finding: Finding) -> str:
 
 def headline(finding: Finding) -> str:
     low, high = finding.observed
-    cells = (
-        f"{finding.failing_cells:,} of " * bool(finding.failing_cells)
-        + f"{finding.cells:,} cell"
-        + "s" * (finding.cells > 1)
-    )
+    cells = f"{finding.failing_cells:,} of " * bool(finding.failing_cells) + counted(finding.cells, "cell")
     return (
         f"{_verdict(finding)}: {finding.criterion}, in {cells}; observed {low:.4f} to "
         f"{high:.4f}; catches {power(finding)} with {POWER:.0%} probability"

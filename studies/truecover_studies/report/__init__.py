@@ -13,8 +13,9 @@ from PIL import Image
 
 from ..output import to_json
 from ..plotting import new_figure
-from ..results import read_results, read_table
+from ..results import read_table
 from ..store.files import replacing
+from ..store.manifest import Manifest
 from ..summary import parameters_of
 from . import figures
 from .findings import finding, rank_methods, shown_ranking
@@ -25,9 +26,8 @@ MOST_PANELS = 24
 MOST_FAILURES = 40
 
 
-def write_report(folder: Path) -> tuple[Path, pd.DataFrame, list[str]]:
+def write_report(folder: Path, manifest: Manifest, results: pd.DataFrame) -> tuple[Path, pd.DataFrame, list[str]]:
     """Write ``report.html``; give its path, the ranking and the finding."""
-    manifest, results = read_results(folder)
     study, layout = manifest["study"], Layout(results)
     level = study["level"]
     ranking = rank_methods(results, level=level)

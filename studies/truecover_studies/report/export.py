@@ -27,7 +27,7 @@ def _csv(table: pd.DataFrame) -> str:
         return f"'{value}" if isinstance(value, str) and re.match(r"\s*[=+\-@]", value) else value
 
     texts = {name: table[name].map(inert) for name in table if not pd.api.types.is_numeric_dtype(table[name])}
-    return table.assign(**texts).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    return table.assign(**texts).rename(columns=inert).to_csv(index=False, float_format="%.10g", lineterminator="\n")
 
 
 def _markdown(table: pd.DataFrame) -> str:

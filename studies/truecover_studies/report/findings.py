@@ -1,24 +1,34 @@
 """Which methods hold nominal, where each is worst, and at what size."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from truecover.checks import as_level
 
+from ..summary import parameters_of
+from ..validation import as_list
 from .layout import Layout
 
 FALSE_ALARM_RATE = 0.001
 """The chance that a method which holds nominal in every cell is said not to."""
 
 
-def rank_methods(results: pd.DataFrame, *, level: float = 0.95) -> pd.DataFrame:
+def rank_methods(results: pd.DataFrame, *, level: float = 0.95, by: Sequence[str] = ()) -> pd.DataFrame:
     """A row for each method: first those that hold nominal, smallest first, then the rest by their lowest coverage.
 
     A method holds nominal if no cell's count is significantly below the level, by exact binomial tests at an overall
     rate of 0.001. The lowest of many cells is biased downwards by sampling error; ``cells_below`` is not.
+    ``by`` names parameters, and gives a ranking for each combination of their values.
     """
     level, layout = as_level(level), Layout(results)
+    if names := as_list(by):
+        for name in names:
+            layout.levels(name)
+        rankings = {key: rank_methods(part, level=level) for key, part in results.groupby(names, sort=False)}
+        return pd.concat(rankings, names=names).reset_index(names).reset_index(drop=True)
     columns = {
         name: layout.wide(name) for name in ("coverage", "mc_se", "covered", "trials", "failed", "size", "size_se")
     }
@@ -59,6 +69,7 @@ def shown_ranking(ranking: pd.DataFrame) -> pd.DataFrame:
 
     table = pd.DataFrame(
         {
+            **{name: ranking[name] for name in parameters_of(ranking)},
             "method": ranking["method"],
             "holds nominal": np.where(ranking["holds_nominal"], "yes", "no"),
             "cells below": ranking["cells_below"].map("{:,}".format),

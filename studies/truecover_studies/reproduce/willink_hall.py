@@ -1,6 +1,7 @@
 """Willink and Hall (2002): Tables 1 to 3, from two bundled studies, and the two worked examples."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,8 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def reproduce(out: Path, options: Options) -> Reproduction:
     trials = options.trials or PAPERS_TRIALS
     runs = out / "runs" / f"seed-{options.seed}"
-    with Runner(workers=options.workers, scheduler=options.scheduler, progress=True) as runner:
+    runner = Runner(workers=options.workers, scheduler=options.scheduler, progress=True)
+    with ThreadPoolExecutor(1) as background, runner:
 
         def run(name: str, count: int) -> pd.DataFrame:
             study = Study.load(name, seed=options.seed, trials=count)
@@ -58,7 +60,10 @@ def reproduce(out: Path, options: Options) -> Reproduction:
             return results.assign(coverage=results["coverage"] * SCALE)
 
         grid = run("willink-hall", trials)
+        printed = published("table1").join(published("table2"))
+        figure = background.submit(draw_distributions, grid, printed, out / "coverage.png")
         dimensions = {count: run("willink-hall-dimensions", count) for count in (trials, 100 * trials)}
+    figure.result()
 
     summary = grid.groupby(["n1", "n2", "method"])["coverage"].agg(["median", "mean", "min", "max"]).unstack()
     summary.columns = [f"{method}_{statistic}" for statistic, method in summary.columns]
@@ -82,7 +87,6 @@ def reproduce(out: Path, options: Options) -> Reproduction:
 
         tables.append(true_table2(Study.load("willink-hall", seed=options.seed), grid, out / "table2_true.csv"))
 
-    draw_distributions(grid, published("table1").join(published("table2")), out / "coverage.png")
     caption = f"Simulated coverage over the grid, {trials:,} trials per cell, with the paper's figures marked."
     notes = []
     if trials != PAPERS_TRIALS:

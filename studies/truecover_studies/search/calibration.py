@@ -27,7 +27,7 @@ from ..kernel.compile import cache_folder
 from ..rules import RULES, Dofs, Rule
 from ..scenarios.inputs import parse_dimension
 from ..store.files import replacing
-from ..study import parse_level
+from ..study_reader import parse_level
 from .simulate import simulate
 from .space import Space
 from .worst_case import checked, finalists

@@ -14,7 +14,7 @@ from ..methods import BUILT_IN
 from ..rules import Dofs, Rule
 from ..scenarios.base import number_between
 from ..scenarios.inputs import MAX_INPUTS, parse_dimension, parse_sample_size
-from ..study import parse_level
+from ..study_reader import parse_level
 from ..validation import as_list
 from .simulate import simulate
 from .space import Space

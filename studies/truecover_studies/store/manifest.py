@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from truecover import InputError, __version__
 
 from ..output import plain, to_json
+from ..scenarios import SCENARIOS
+from ..study import Study
 from .files import replacing
-
-if TYPE_CHECKING:
-    from ..study import Study
+from .fingerprint import fingerprint
 
 FORMAT_VERSION = 1
 """Covers the files, the cell keys and the random streams."""
@@ -49,10 +49,10 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
         partial.write_text(to_json(manifest) + "\n", encoding="utf-8")
 
 
-def new_manifest(study: "Study") -> Manifest:
-    from .fingerprint import fingerprint
-
-    sources = {f"method {name}": fingerprint(method.function) for name, method in study.job.methods.items()}
+def new_manifest(study: Study) -> Manifest:
+    # Our own code counts by its name alone: the format's version answers for it.
+    sources = {f"method {name}": fingerprint(x.built_in or x.function) for name, x in study.job.methods.items()}
+    scenario = study.scenario_name if study.scenario_name in SCENARIOS else study.job.scenario
     packages = {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")}
     return {
         "format_version": FORMAT_VERSION,
@@ -61,7 +61,7 @@ def new_manifest(study: "Study") -> Manifest:
         "seed": study.settings.seed,
         "versions": {"truecover": __version__, "python": platform.python_version(), **packages},
         "finished": None,
-        "sources": {"scenario": fingerprint(study.job.scenario), **sources},
+        "sources": {"scenario": fingerprint(scenario), **sources},
     }
 
 

@@ -57,7 +57,14 @@ def _code_page(data: bytes) -> str:
     return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
 
 
-def decode(path: Path | str, data: bytes, encoding: str | None = None, *, note: Note = python_warning) -> str:
+def decode(
+    path: Path | str,
+    data: bytes,
+    encoding: str | None = None,
+    *,
+    note: Note = python_warning,
+    remedy: str = "save it as UTF-8, or give --encoding",
+) -> str:
     """The text of a file's bytes, with every line ended by a line feed alone."""
     known = encoding or _unicode_encoding(data)
     encoding = known or _code_page(data)
@@ -67,13 +74,11 @@ def decode(path: Path | str, data: bytes, encoding: str | None = None, *, note: 
         raise InputError(f"there is no encoding {encoding!r}; try utf-8, utf-16 or cp1252") from None
     except UnicodeError as error:
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise InputError(
-            f"{path}, line {line}: this is not {encoding} text; save it as UTF-8, or give --encoding"
-        ) from None
+        raise InputError(f"{path}, line {line}: this is not {encoding} text; {remedy}") from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file; save it as UTF-8 text")
     if not known:
-        note(f"{path} is not UTF-8, and was read as {encoding}; if names look wrong, give --encoding")
+        note(f"{path} is not UTF-8, and was read as {encoding}; if names look wrong, {remedy}")
     # DOS programs end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
