@@ -64,7 +64,7 @@ class Dispatcher:
         self.client = client
         self.threads = 0
         self._last_seen = self._last_polled = time.monotonic()
-        self._warned = False
+        self._warned = self._had_workers = False
 
     def map(self, function: bytes, calls: Iterable[tuple[Tag, tuple[Any, ...]]]) -> Iterator[tuple[Tag, Any]]:
         """Call a pickled function on each tuple of arguments, and yield the results with their tags as they finish.
@@ -131,12 +131,13 @@ class Dispatcher:
         self.threads = sum(self._ask(self.client.nthreads).values())
         self._last_polled = time.monotonic()
         if self.threads:
-            self._last_seen = self._last_polled
+            self._last_seen, self._had_workers = self._last_polled, True
         elif (idle := self._last_polled - self._last_seen) > timeout("workers"):
-            raise RunError(f"the scheduler has had no workers for {idle:.0f} s; start some, or raise the time limit")
+            advice = "if they died, a method may crash or need too much memory" if self._had_workers else "start some"
+            raise RunError(f"the scheduler has had no workers for {idle:.0f} s; {advice}")
         elif idle > 5 and not self._warned:
             self._warned = True
-            warnings.warn("the scheduler has no workers yet; waiting for some", RunWarning, 1)
+            warnings.warn("the scheduler has no workers; waiting for some", RunWarning, 1)
 
 
 def _opened(result: bytes | str) -> Any:

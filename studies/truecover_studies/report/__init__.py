@@ -9,7 +9,6 @@ from typing import Any
 import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
-from PIL import Image
 
 from ..output import to_json
 from ..plotting import new_figure
@@ -64,11 +63,10 @@ def _failures(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _image(figure: Figure, alt: str) -> dict[str, str]:
-    """A picture's size does not grow with the number of cells, and a palette keeps it small."""
-    buffer, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
-    Image.open(buffer).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png", optimize=True)
-    return {"data": base64.b64encode(small.getvalue()).decode(), "alt": alt}
+    """As pixels, whose size does not grow with the number of cells."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=105)
+    return {"data": base64.b64encode(buffer.getvalue()).decode(), "alt": alt}
 
 
 def _panels(
@@ -79,6 +77,7 @@ def _panels(
     rows = -(-len(methods) // columns)
     figure = new_figure(10 if columns > 1 else 7, rows * height + 0.6)
     panels = figure.subplots(rows, columns, squeeze=False, **sharing).ravel()  # type: ignore[call-overload]
+    figure.get_layout_engine().set(hspace=0.1, wspace=0.04)  # type: ignore[union-attr, call-arg]
     for axes, method in zip(panels, methods, strict=False):
         draw(axes, method)
     for axes in panels[len(methods) :]:
@@ -100,14 +99,16 @@ def _sections(results: pd.DataFrame, layout: Layout, level: float) -> list[dict[
         def draw(axes: Any, method: str) -> None:
             figures.plot_coverage(by_method[method], factor, level=level, ax=axes)
 
-        return _panels(methods, 4 if len(methods) > 6 else 3, 2.3, draw, sharey=True)
+        return _panels(methods, 4 if len(methods) > 6 else 3, 2.5, draw, sharey=True)
+
+    colours = figures.colour_scale(level, results["coverage"].min())
 
     def heat(y: str, x: str) -> Figure:
         def draw(axes: Any, method: str) -> None:
-            figures.plot_heat_map(by_method[method], x, y, level=level, ax=axes, colour_bar=False)
+            figures.plot_heat_map(by_method[method], x, y, level=level, ax=axes, colours=colours)
 
-        figure = _panels(methods, 3, 2.9, draw)
-        figures.add_colour_bar(figure, figure.axes, level, below=True)
+        figure = _panels(methods, 3, 3.0, draw)
+        figures.add_colour_bar(figure, figure.axes, colours, below=True)
         return figure
 
     drawn: list[tuple[Any, str]]

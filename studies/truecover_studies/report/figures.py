@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from truecover import InputError
@@ -24,12 +24,14 @@ CAPTIONS = {
     "ranges": "The dot is the mean over the cells, the bar the middle half of them, and the line their whole range. "
     "The caps reach to the ends of the extreme cells' 95% Monte Carlo intervals.",
     "coverage": "The line is the mean over the other factors, and the dark band its 95% Monte Carlo interval. "
-    "The light band runs from the lowest cell to the highest.",
-    "heat": "The lowest coverage over the other factors. White is nominal; orange is too low and purple too high.",
+    "The light band runs from the lowest cell to the highest. The dashed line is nominal.",
+    "heat": "The lowest coverage over the other factors. White is nominal; "
+    "orange is too low and purple too high; grey is no cell.",
     "loop": f"Every combination of the factors in turn; the grey steps below say which. Where there are more than "
     f"{_MOST_STEPS}, the factors that are not shown are averaged.",
     "size": "Size is the geometric mean volume, relative to the region that a known covariance would give. Each mark "
-    "is a method's lowest coverage, and its line rises to its mean. Best is on the nominal line, and to the left.",
+    "is a method's lowest coverage, and its line rises to its mean. Best is on the nominal line, and to the left. "
+    "Sampling error puts the lowest of many cells a little below the line even for an exact method.",
 }
 
 
@@ -113,17 +115,19 @@ def plot_coverage(results: pd.DataFrame, factor: str, *, level: float = 0.95, ax
     return ax
 
 
-def _colours(level: float) -> Any:
-    """One scale for every map, centred on nominal and reaching as far as 1 or 0."""
-    reach = min(level, 1 - level)
-    return ScalarMappable(Normalize(level - reach, level + reach), "PuOr")
+def colour_scale(level: float, lowest: float) -> ScalarMappable:
+    """White at nominal, and darkest at 1 and at the lowest coverage, or as far below nominal as 1 is above."""
+    return ScalarMappable(TwoSlopeNorm(level, max(0, min(lowest, 2 * level - 1, level / 1.01)), 1), "PuOr")
 
 
-def add_colour_bar(figure: Any, beside: Any, level: float, *, below: bool = False) -> None:
-    place = {"location": "bottom", "shrink": 0.5, "aspect": 35, "pad": 0.03} if below else {}
-    bar = figure.colorbar(
-        _colours(level), ax=beside, extend="both", label=f"lowest coverage (nominal {level:g})", **place
+def add_colour_bar(figure: Any, beside: Any, colours: Any, *, below: bool = False) -> None:
+    place, level = (
+        {"location": "bottom", "shrink": 0.6, "aspect": 35, "pad": 0.03} if below else {},
+        colours.norm.vcenter,
     )
+    bar = figure.colorbar(colours, ax=beside, label=f"lowest coverage (nominal {level:g})", **place)
+    ticks = colours.norm.inverse(np.linspace(0, 1, 5))
+    bar.set_ticks(ticks, labels=[f"{tick:.3f}" for tick in ticks])
     (bar.ax.axvline if below else bar.ax.axhline)(level, color="k", linestyle="--", linewidth=1)
 
 
@@ -135,9 +139,12 @@ def plot_heat_map(
     method: str | None = None,
     level: float = 0.95,
     ax: Axes | None = None,
-    colour_bar: bool = True,
+    colours: ScalarMappable | None = None,
 ) -> Axes:
-    """One method's lowest coverage, over the other factors, for each pair of values of two."""
+    """One method's lowest coverage, over the other factors, for each pair of values of two.
+
+    ``colours`` is a scale to share between maps; without it, the map gets its own and a colour bar.
+    """
     layout, ax = Layout(results), _axes(ax, 6, 4.5)
     if method is None and len(layout.methods) == 1:
         method = layout.methods[0]
@@ -146,19 +153,19 @@ def plot_heat_map(
     (columns, xs), (rows, ys) = layout.levels(x), layout.levels(y)
     lowest = np.full((len(ys), len(xs)), np.nan)
     np.fmin.at(lowest, (rows, columns), layout.wide("coverage")[:, layout.methods.index(method)])
-    colours = _colours(level)
-    ax.imshow(lowest, cmap=colours.cmap, norm=colours.norm, origin="lower", aspect="auto", interpolation="nearest")
+    scale: Any = colours or colour_scale(level, np.nanmin(lowest))
+    ax.imshow(lowest, cmap=scale.cmap, norm=scale.norm, origin="lower", aspect="auto", interpolation="nearest")
     ax.set_facecolor("0.8")  # No such cell.
     if len(xs) <= 7 and len(ys) <= 12:
         for row, column in np.argwhere(np.isfinite(lowest)):
-            ink = "white" if abs(colours.norm(lowest[row, column]) - 0.5) > 0.33 else "black"
+            ink = "white" if abs(scale.norm(lowest[row, column]) - 0.5) > 0.33 else "black"
             text = f"{lowest[row, column]:.3f}".removeprefix("0")
             ax.text(column, row, text, ha="center", va="center", fontsize=7, color=ink)
     _label_levels(ax.xaxis, x, xs)
     _label_levels(ax.yaxis, y, ys)
     ax.set_title(_short(method), fontsize=10)
-    if colour_bar:
-        add_colour_bar(ax.figure, ax, level)
+    if colours is None:
+        add_colour_bar(ax.figure, ax, scale)
     return ax
 
 

@@ -63,9 +63,9 @@ def rank_methods(results: pd.DataFrame, *, level: float = 0.95, by: Sequence[str
 def shown_ranking(ranking: pd.DataFrame) -> pd.DataFrame:
     """The ranking as text, rounded for reading."""
 
-    def with_error(name: str, form: str, error_form: str) -> list[str]:
+    def with_error(name: str, form: str) -> list[str]:
         pairs = zip(ranking[name], ranking[f"{name}_se"], strict=True)
-        return [f"{value:{form}} ({error:{error_form}})" if np.isfinite(value) else "" for value, error in pairs]
+        return [f"{value:{form}} ± {error:{form}}" if np.isfinite(value) else "" for value, error in pairs]
 
     table = pd.DataFrame(
         {
@@ -73,15 +73,15 @@ def shown_ranking(ranking: pd.DataFrame) -> pd.DataFrame:
             "method": ranking["method"],
             "holds nominal": np.where(ranking["holds_nominal"], "yes", "no"),
             "cells below": ranking["cells_below"].map("{:,}".format),
-            "lowest (s.e.)": with_error("lowest", ".4f", ".4f"),
-            "mean (s.e.)": with_error("mean", ".4f", ".4f"),
+            "lowest": with_error("lowest", ".4f"),
+            "mean": with_error("mean", ".4f"),
             "highest": ranking["highest"].map("{:.4f}".format),
-            "size (s.e.)": with_error("size", ".4g", ".1g"),
+            "size": with_error("size", ".3f"),
             "failure rate": ranking["failure_rate"].map("{:.2g}".format),
             "lowest in": ranking["lowest_in"],
         }
     )
-    return table if ranking["size"].notna().any() else table.drop(columns="size (s.e.)")
+    return table if ranking["size"].notna().any() else table.drop(columns="size")
 
 
 def finding(ranking: pd.DataFrame, level: float, cells: int) -> list[str]:
@@ -101,11 +101,15 @@ def finding(ranking: pd.DataFrame, level: float, cells: int) -> list[str]:
             headline += f" Of these, {others[0]} has the smallest regions."
     sentences = [headline]
     for row in ranking.to_dict("records"):
-        text = f"{row['method']} " + ("is lowest, at" if row["holds_nominal"] else "falls to") + f" {row['lowest']:.3f}"
+        text = (
+            f"{row['method']} "
+            + ("holds, and its lowest observed coverage is" if row["holds_nominal"] else "falls to")
+            + f" {row['lowest']:.3f}"
+        )
         text += f", for {row['lowest_in']}" * (cells > 1)
         if np.isfinite(row["size"]):
             text += f"; its regions are {row['size']:.3g} times the size that a known covariance would give"
         if row["failure_rate"]:
-            text += f"; it fails in {100 * row['failure_rate']:.2g}% of trials"
+            text += f"; it fails in {100 * row['failure_rate']:.3g}% of trials"
         sentences.append(f"{text}.")
     return sentences
