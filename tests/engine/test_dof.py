@@ -124,9 +124,30 @@ def test_only_tv_is_transitive_and_only_tv_and_nvm_depend_on_units():
         (np.ones((2, 1, 1, 1)), np.ones((3, 1)), tc.InputError, "batch shapes"),
         ([np.eye(2) * 1j], [3], tc.InputError, "not complex"),
         ([np.zeros((2, 2))], [3], tc.SingularCovarianceError, "zero|singular"),
+        ([[np.eye(2)], [np.zeros((2, 2))]], [3], tc.SingularCovarianceError, "at index 1 is (zero|singular)"),
+        ([np.eye(2)] * 2, [3, np.nan], tc.NonFiniteError, "nan at index 1"),
+        ([np.eye(2)] * 2, [3, -1], tc.InputError, "not -1 at index 1"),
+        ([np.eye(2), [[1, -2], [-2, 1]]], [3, 3], tc.CovarianceError, "at index 1 is not positive"),
+        ([[[100, 11], [11, 1]]], [3], tc.CovarianceError, "not positive semi-definite"),
+        ([[[1, 11], [11, 100]]], [3], tc.CovarianceError, "not positive semi-definite"),
+        ([[[1, 0.5], [-0.5, 1]]], [3], tc.CovarianceError, "not symmetric"),
+        ([[[1, 1], [0.5, 1]]], [3], tc.CovarianceError, "not symmetric"),
+        ([[[1, 0.5], [1, 1]]], [3], tc.CovarianceError, "not symmetric"),
     ],
 )
 @pytest.mark.parametrize("name", FORMULAS)
 def test_bad_input_is_named(name, covariances, dofs, error, words):
     with pytest.raises(error, match=words):
         FORMULAS[name](covariances, dofs)
+
+
+@pytest.mark.parametrize("name", FORMULAS)
+def test_an_exact_input_or_a_far_smaller_one_changes_nothing(name):
+    us, dofs = EXAMPLE
+    more = [*us, np.zeros((2, 2)), np.diag([1e-200, 0])]
+    assert FORMULAS[name](more, [*dofs, 5, 5]) == pytest.approx(plain.DOFS[name](np.array(us), dofs), rel=1e-12)
+
+
+def test_rounding_never_takes_gv_below_the_fewest_dof():
+    us, _ = plain.random_inputs(np.random.default_rng(1), 3, 100)
+    assert (tc.generalized_variance_dof(us[:, None], [3]) >= 3).all()

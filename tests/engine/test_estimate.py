@@ -64,6 +64,8 @@ def test_a_sensitivity_may_cancel_a_singular_inputs_variance():
         (lambda: tc.Budget([1, 2, 3], [np.eye(2)], [3]), "3 components"),
         (lambda: tc.linear_combination([]), "at least one Estimate"),
         (lambda: tc.linear_combination([[1, 2]]), "type_a makes one"),
+        (lambda: tc.linear_combination([tc.Estimate(1, 1), 2]), "type_a makes one"),
+        (lambda: tc.linear_combination([tc.Estimate(np.ones((3, 1)), 1)], [np.ones((4, 1, 1))]), "batch shapes"),
         (lambda: tc.linear_combination([tc.Estimate(1, 1)], [1, 2]), "2 sensitivities"),
         (lambda: tc.linear_combination([tc.Estimate(1, 1)], [1j]), "is complex"),
         (lambda: tc.linear_combination([tc.Estimate(1j, np.eye(2))], [[1, 2]]), "scalar or a matrix"),
@@ -74,3 +76,16 @@ def test_a_sensitivity_may_cancel_a_singular_inputs_variance():
 def test_bad_input_is_named(call, words):
     with pytest.raises(tc.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("batched", range(3))
+def test_any_one_argument_may_carry_the_batch(batched):
+    def arguments(*single):
+        return [np.stack([x] * 4) if i == batched else x for i, x in enumerate(single)]
+
+    estimate = tc.Estimate(*arguments([1, 2], np.eye(2), 5))
+    assert (estimate.value.shape, estimate.covariance.shape, estimate.dof.shape) == ((4, 2), (4, 2, 2), (4,))
+    budget = tc.Budget(*arguments([1, 2], [np.eye(2)] * 3, [5, 6, 7]))
+    assert (budget.value.shape, budget.covariances.shape, budget.dofs.shape) == ((4, 2), (4, 3, 2, 2), (4, 3))
+    ellipse = tc.Ellipsoid(*arguments([1, 2], np.eye(2), 5))
+    assert (ellipse.centre.shape, ellipse.covariance.shape, ellipse.k.shape) == ((4, 2), (4, 2, 2), (4,))

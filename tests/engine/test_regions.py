@@ -128,8 +128,47 @@ def test_too_few_observations_never_give_a_region(p):
         (lambda: tc.Ellipsoid([0, 0, 0], np.eye(2), 1), "3 components"),
         (lambda: tc.Ellipsoid(0, 1, 0), "positive"),
         (lambda: tc.Box(0, -1), "positive"),
+        (lambda: tc.Box([0, 0], [1, 0]), "positive"),
+        (lambda: tc.Box(np.zeros((3, 2)), 1).contains(np.zeros((4, 2))), "batch shapes"),
     ],
 )
 def test_bad_input_is_named(call, words):
     with pytest.raises(tc.InputError, match=words):
         call()
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_batch_of_regions_is_each_on_its_own(method):
+    rng = np.random.default_rng(8)
+    us, dofs = plain.random_inputs(rng, 2, 36)
+    us, dofs, values = us.reshape(3, 4, 3, 2, 2), dofs.reshape(3, 4, 3), rng.standard_normal((3, 4, 2))
+    batch, points = tc.confidence_region(tc.Budget(values, us, dofs), method), rng.normal(0, 15, (5, 3, 4, 2))
+    inside, volumes, outlines = batch.contains(points), batch.volume, batch.outline(9)
+    for i, j in np.ndindex(3, 4):
+        one = tc.confidence_region(tc.Budget(values[i, j], us[i, j], dofs[i, j]), method)
+        assert inside[:, i, j].tolist() == one.contains(points[:, i, j]).tolist()
+        assert volumes[i, j] == pytest.approx(one.volume)
+        assert_allclose(outlines[i, j], one.outline(9))
+
+
+@pytest.mark.parametrize("points", [5, 6, 7, 8, 30, 361])
+def test_a_boxs_outline_goes_once_round_and_cuts_no_corner(points):
+    x, y = tc.Box([5, 7], [2, 3]).outline(points).T
+    assert (x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 == pytest.approx(24)
+    # The points are evenly spread over the four sides, but for a move of at most half a step to each corner.
+    steps = np.abs(np.diff(x)) / 4 + np.abs(np.diff(y)) / 6
+    assert np.abs(np.cumsum(steps) * (points - 1) / 4 - np.arange(1, points)).max() <= 0.5 + 1e-9
+
+
+@pytest.mark.parametrize("offset", [[3, 0], [0, 3]])
+def test_yaos_region_along_an_axis_at_the_default_level(offset):
+    us, dofs, d = np.array([np.diag([1, 5]), np.diag([4, 1])]), [3, 9], np.array(offset)
+    region, nu = tc.YaoRegion(tc.Budget([0, 0], us, dofs)), plain.yao(us, dofs, d)
+    assert region.dof_towards(d) == pytest.approx(nu)
+    edge = d * np.sqrt(plain.hotelling(nu, 2, 0.95) / (d @ np.linalg.solve(sum(us), d)))
+    assert region.contains([edge * (1 - 1e-9), edge * (1 + 1e-9)]).tolist() == [True, False]
+
+
+def test_yaos_region_in_one_dimension_is_welchs_interval():
+    region = tc.YaoRegion(tc.Budget(0, [[[1]], [[3]]], [4, 6]))
+    assert region.volume == pytest.approx(2 * 2 * stats.t.ppf(0.975, 16 / (1 / 4 + 9 / 6)))
