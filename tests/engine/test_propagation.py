@@ -74,6 +74,8 @@ def test_complex_propagation_agrees_with_gtc_on_random_budgets(seed):
         (lambda x: 1 / x, 1e-100, 1e-104, -1e200, 1e-9),
         (lambda x: (1e9 + x) - 1e9, 0, 1e-4, 1, 2e-3),  # The smaller steps vanish in the sum.
         (lambda x: 3 * x, 9_192_631_770, 1e-4, 3, 1e-5),
+        (lambda x: 3 * x, -9_192_631_770, 1e-7, 3, 1e-5),  # The uncertainty is below the spacing of the floats.
+        (lambda x: 2**20 + x + x**3, 0, 1, 1, 1e-15),  # Extrapolation is exact for a cubic.
         (lambda x: 1 / x, 1, 7, -1, 1e-7),  # The larger steps straddle the pole.
         (lambda x: min(x, 1), 0.9, 0.5, 1, 1e-12),
     ],
@@ -115,6 +117,8 @@ def test_a_sequence_of_results_and_an_exact_input():
         (lambda x, y: x, Estimate(1, 1), "failed at .* TypeError"),
         (np.log, Estimate(-1, 1), "value has nan"),
         (np.sqrt, Estimate(0, 1), "no derivative with respect to input 1"),
+        (lambda x: (x, np.sqrt(x)), Estimate(0, 1), "no derivative with respect to input 1"),
+        (abs, Estimate(np.ones((0, 1)), 1), "empty"),
     ],
 )
 def test_bad_models_are_refused(function, x, message):
@@ -161,9 +165,82 @@ def test_student_draws_give_hotellings_region():
 def test_monte_carlo_refusals():
     with pytest.raises(NonFiniteError, match=r"not finite in \d+ of 1000 trials"):
         propagate_distributions(np.log, [Estimate(1, 1)], trials=1000, rng=1)
+    with pytest.raises(NonFiniteError, match=r"not finite in \d+ of 1000 trials"):
+        propagate_distributions(lambda x: (x, np.log(x)), [Estimate(1, 1)], trials=1000, rng=1)
+    with pytest.raises(InputError, match="is a batch"):
+        propagate_distributions(abs, [Estimate([[1], [2]], 1)], trials=10)
+    with pytest.raises(InputError, match="must give 10 draws"):
+        propagate_distributions(abs, [lambda rng, trials: np.ones((trials, 3, 3))], trials=10)
     with pytest.raises(InputError, match="covariance only above 4"):
         propagate_distributions(impedance, [type_a(H2)], student=True, trials=10)
     with pytest.raises(InputError, match="must give 10 draws"):
         propagate_distributions(abs, [lambda rng, trials: [1, 2]], trials=10)
     with pytest.raises(InputError, match="at least 200 trials"):
         propagate_distributions(abs, [Estimate(1, 1)], trials=100).ellipsoid()
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e9])
+def test_the_choice_of_step_does_not_depend_on_the_measurands_unit(unit):
+    budget = propagate(lambda x: unit / x, [Estimate(1, 7**2)])
+    assert budget.standard_uncertainty / unit == pytest.approx([7], rel=1e-7)
+
+
+@pytest.mark.parametrize("offset", [1e9, -1e9])
+def test_rounding_costs_the_uncertainty_about_what_it_costs_the_value(offset):
+    spacing = np.spacing(1e9)
+    u = spacing * np.geomspace(4, 400, 50)
+    budget = propagate(lambda x: offset + x, [Estimate(0.3, u[:, None, None] ** 2)])
+    # A difference is out by at most one spacing, so the first extrapolation, over u/2 and 2u, by (2·16 + ½)/15 of one.
+    assert_allclose(budget.standard_uncertainty[:, 0], u, rtol=0, atol=32.5 / 15 * spacing)
+
+
+def test_a_batch_of_several_inputs_of_which_one_pair_is_complex():
+    z = np.random.default_rng(1).standard_normal((4, 3)) + 2j
+    inputs = [Estimate(z, 0.01 * np.eye(2)), Estimate([2, 3], np.diag([0.04, 0.09])), Estimate(1, 0.25)]
+    budget = propagate(lambda a, b, c: a * b[0] * b[1] + c, inputs, complex_inputs=[True, False, False])
+    assert_allclose(budget.value @ [1, 1j], 6 * z + 1)
+    x = inputs[0].value
+    expected = 0.36 * np.eye(2) + (9 * 0.04 + 4 * 0.09) * x[..., None] * x[..., None, :] + np.diag([0.25, 0])
+    assert_allclose(budget.covariance, expected)
+
+
+@pytest.mark.parametrize("flags", [[True], [True, True], [False, False, False]])
+def test_complex_flags_must_fit_the_inputs(flags):
+    with pytest.raises(InputError, match="one entry for each input"):
+        propagate(lambda a, b: a, [Estimate(1j, np.eye(2)), Estimate(1, 1)], complex_inputs=flags)
+
+
+@pytest.mark.parametrize("function", [propagate, propagate_distributions])
+@pytest.mark.parametrize("inputs", [[], [Estimate(1, 1), 2], Estimate(1, 1)])
+def test_inputs_are_a_list_of_estimates(function, inputs):
+    with pytest.raises(InputError, match="inputs must be a list"):
+        function(abs, inputs)
+
+
+@pytest.mark.parametrize(
+    ("dof", "options", "expected"),
+    [
+        (3, {}, stats.norm(5, 2)),
+        (np.inf, {"student": True}, stats.norm(5, 2)),
+        (2.5, {"student": True}, stats.t(2.5, 5, 2)),
+    ],
+)
+def test_draws_are_normal_unless_students_are_asked_for(dof, options, expected):
+    sample = propagate_distributions(lambda x: x, [Estimate(5, 4, dof)], trials=20_000, rng=1, **options)
+    assert sample.draws.shape == (20_000, 1)
+    assert stats.kstest(sample.draws[:, 0], expected.cdf).pvalue > 1e-4
+    assert sample.standard_uncertainty == pytest.approx([sample.draws.std(ddof=1)])
+
+
+def test_the_monte_carlo_box_has_one_k_for_all_components():
+    x = Estimate([0, 0, 0], np.diag([1, 4, 100]))
+    sample = propagate_distributions(lambda v: v, [x], trials=1000, rng=1)
+    z = np.abs(stats.zscore(sample.draws, ddof=1)).max(axis=1)
+    assert_allclose(sample.box(level=0.75).half_widths, np.sort(z)[749] * sample.draws.std(axis=0, ddof=1))
+
+
+def test_the_components_of_a_student_draw_share_one_scale():
+    x = Estimate([0, 0], np.eye(2), dof=4)
+    sample = propagate_distributions(lambda v: v, [x], trials=20_000, student=True, complex_inputs=False, rng=1)
+    # Hotelling's T² with 4 degrees of freedom is (8/3)·F(2, 3).
+    assert stats.kstest((sample.draws**2).sum(axis=1) * 3 / 8, stats.f(2, 3).cdf).pvalue > 1e-4
