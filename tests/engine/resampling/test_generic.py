@@ -127,6 +127,9 @@ def test_memory_is_bounded_even_if_the_statistic_returns_a_view():
     [
         ({"data": [1.0]}, "at least 2 rows"),
         ({"data": [1, np.nan, 2]}, "nan at index 1"),
+        ({"data": np.ones((4, 2, 2))}, "one observation per row"),
+        ({"statistic": lambda x: [x.mean(), np.nan]}, "for these data"),
+        ({"data": 1e-20 * SKEWED, "statistic": lambda x, axis: x.mean(axis) - x.mean()}, "in a stack"),
         ({"groups": [0] * 16}, "at least 2 groups"),
         ({"groups": [0, 1]}, "one label for each"),
         ({"groups": [np.nan] + [0] * 15}, "missing label"),
@@ -139,3 +142,61 @@ def test_memory_is_bounded_even_if_the_statistic_returns_a_view():
 def test_bad_input(arguments, message):
     with pytest.raises(InputError, match=message):
         bootstrap(**{"data": SKEWED, "statistic": np.mean, **arguments})
+
+
+@pytest.mark.parametrize(("method", "rate"), [("symmetric", 1 / 2), ("shortest", 1 / 3)])
+@pytest.mark.parametrize("figure", range(4))
+def test_the_adaptive_error_is_students_half_width_of_the_least_stable_figure(method, rate, figure):
+    figures = np.random.default_rng(1).normal(size=(10, 4)) * np.where(np.arange(4) == figure, 100, 1)
+    expected = stats.t.ppf(0.975, 9) * figures[:, figure].std(ddof=1) / 10 ** (rate if figure >= 2 else 1 / 2)
+    assert Adaptive(1, method=method).error(figures) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("arguments", [{"tolerance": 0}, {"tolerance": np.inf}, {"tolerance": 1, "limit": 19_999}])
+def test_an_adaptive_rule_must_be_able_to_stop(arguments):
+    with pytest.raises(InputError, match=r"positive number|at least 20000"):
+        Adaptive(**arguments)
+
+
+def test_one_undefined_component_makes_a_resample_degenerate():
+    def statistic(x, axis):
+        return np.stack([x.mean(axis), np.ptp(x, axis) / np.ptp(x, axis)], axis=-1)
+
+    with pytest.warns(ResamplingWarning, match="degenerate"), pytest.warns(ResamplingWarning, match="same value"):
+        result = bootstrap([0.0, 1.0], statistic, resamples=1000, rng=1)
+    assert (result.replicates == [0.5, 1]).all()
+    assert stats.binomtest(result.degenerate, 1000, 0.5).pvalue > 1e-4
+
+
+def test_a_built_in_function_is_a_statistic():
+    ours, numpys = (bootstrap(SKEWED, statistic, resamples=50, rng=1) for statistic in (max, np.max))
+    assert (ours.replicates == numpys.replicates).all()
+
+
+def test_the_bias_of_a_variance_is_minus_one_nth_of_it():
+    result = bootstrap(SKEWED, np.var, resamples=50_000, rng=1)
+    assert result.bias == pytest.approx(-SKEWED.var() / 16, abs=4 * stats.sem(result.replicates))
+
+
+def test_the_default_interval_is_the_percentile_one_and_a_region_has_its_level():
+    result = bootstrap(PAIRS, np.mean, resamples=1000, rng=1)
+    np.testing.assert_allclose(result.interval(), np.quantile(result.replicates, [0.025, 0.975], 0, method="hazen"))
+    assert result.region(0.75).contains(result.replicates).sum() == 750
+
+
+def test_the_expanded_interval_stops_where_the_replicates_do():
+    result = bootstrap(SKEWED[-6:], np.mean, resamples=100, rng=np.random.default_rng(3))  # ±k would hold 0.995.
+    options = {"n_resamples": 100, "confidence_level": 0.99, "rng": np.random.default_rng(3)}
+    expected = stats.bootstrap((SKEWED[-6:],), np.mean, **options).confidence_interval
+    assert result.interval(method="expanded") == pytest.approx(expected)
+
+
+def test_bca_is_refused_if_one_component_has_none():
+    result = bootstrap(np.column_stack([[1, 1, 2, 2, 2, 2, 3, 3], SKEWED[8:]]), np.median, resamples=200, rng=1)
+    with pytest.raises(InputError, match="no BCa interval"):
+        result.interval(method="bca")
+
+
+def test_one_constant_column_is_enough_for_a_warning():
+    with pytest.warns(ResamplingWarning, match="same value"):
+        bootstrap(PAIRS * [1, 0], np.mean, resamples=20, rng=1)

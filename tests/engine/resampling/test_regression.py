@@ -104,8 +104,79 @@ def test_period_means_follow_the_length_of_each_year():
         (lambda: SeasonalTrend(TIME[::-1], SEASON, TIME), "increasing order"),
         (lambda: period_means([1998.5, 1999.5], [1, 2]), "datetimes"),
         (lambda: period_means(["2001", "2002"], [1, np.inf]), "inf at index 1"),
+        (lambda: period_means(["2001", "NaT"], [1, 2]), "missing entry at index 1"),
+        (lambda: period_means(["2001", "2002"], [1, 2, 3]), "same length"),
+        (lambda: period_means(["2001", "2001"], [1, 2]), "two or more times"),
+        (lambda: period_means(["2001", "2002"], [np.nan, np.nan]), "two or more times"),
+        (lambda: period_means(["2001", "2002"], [1, 2], parts=367), "at most 366"),
+        (lambda: SeasonalTrend(np.roll(TIME, 1), SEASON, TIME), "increasing order"),
+        (lambda: SeasonalTrend(TIME, SEASON[1:], TIME), "one length"),
     ],
 )
 def test_bad_input(call, message):
     with pytest.raises(InputError, match=message):
         call()
+
+
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e200])
+def test_residuals_survive_any_unit_and_a_point_that_is_fitted_exactly(unit):
+    fit = LinearFit(np.ones((4, 1)), unit * np.array([1, 2, 3, 6]))
+    assert fit.residuals / unit == pytest.approx([-2, -1, 0, 3])
+    assert fit.serial_correlation == pytest.approx(2 / 14)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_residuals_of_one_sign_are_kept_and_rounding_errors_are_not(sign):
+    fit = LinearFit([[1], [-1], [0]], sign * np.array([1, 1, 0]))
+    assert (*fit.residuals, fit.serial_correlation) == pytest.approx((sign, sign, 0, 1 / 2))
+    assert not LinearFit(DESIGN, sign * 1e6 * (T + T**2)).residuals.any()
+
+
+@pytest.mark.parametrize("unit", [-1e-30, 1e30])
+def test_the_fit_does_not_depend_on_a_parameters_unit(unit):
+    parameters = LinearFit(DESIGN * [1, unit, 1], OBSERVED).parameters
+    np.testing.assert_allclose(parameters * [1, unit, 1], np.polyfit(T, OBSERVED, 2)[::-1])
+
+
+def test_one_degree_of_freedom_is_enough_and_a_time_may_repeat():
+    low, high = LinearFit([[1], [1]], [1, 3]).gaussian_interval()
+    assert (*low, *high) == pytest.approx(stats.t.interval(0.95, 1, 2, 1))
+    assert SeasonalTrend([0, 0, 1, 1], [0, 1, 0, 1], [0, 5, 1, 8]).slope == pytest.approx(2)
+
+
+def test_a_trend_keeps_its_digits_far_from_time_zero():
+    time, values = np.arange(32), np.random.default_rng(1).normal(size=32)
+    slope = np.linalg.lstsq(np.column_stack([time, np.eye(4)[time % 4]]), values)[0][0]
+    assert SeasonalTrend(2.0**40 + time, time % 4, values).slope == pytest.approx(slope, rel=1e-12)
+
+
+@pytest.mark.parametrize("phi", [-0.5, 0.3, 0.6, 0.9])
+def test_the_block_length_minimises_the_asymptotic_error_of_the_variance(phi):
+    """It is (2G²m/D)^⅓ for circular blocks, with G = Σ|k|R(k) and D = (4/3)(ΣR(k))²."""
+    x = autoregressive(np.random.default_rng(1), phi, 2000)
+    e, lags = x - x.mean(), np.abs(np.arange(-999, 1000))
+    correlations = (e[1:] @ e[:-1] / (e @ e)) ** lags
+    best = np.cbrt(2 * (lags @ correlations) ** 2 * 2000 / (4 / 3 * correlations.sum() ** 2))
+    assert LinearFit(np.ones((2000, 1)), x).block_length == np.ceil(best)
+
+
+@pytest.mark.parametrize(
+    ("x", "length"), [(np.sin(np.arange(40) * np.pi / 20), 10), ([1, 0, -1, 0] * 5, 1), ([1, -1], 1)]
+)
+def test_the_block_length_lies_between_one_and_a_quarter_of_the_series(x, length):
+    assert LinearFit(np.ones((len(x), 1)), x).block_length == length
+
+
+def test_a_block_may_be_half_of_the_series():
+    result = LinearFit(np.ones((4, 1)), [0, 1, 0, 3]).bootstrap(residuals="blocks", block_length=2, rng=1)
+    assert np.unique(result.replicates.round(9)) == pytest.approx(1 + np.array([-1, 0, 1]) / np.sqrt(3))
+
+
+def test_capture_is_judged_at_the_usual_spacing_and_never_exceeds_one():
+    days = np.datetime64("2001-01-01") + np.array([0, 1, 2, 3, 4, 5, 6, 7, 8, 370])
+    means = period_means(days, np.arange(10))
+    assert means.season.tolist() == [0, 1, 0]
+    assert means.capture == pytest.approx([1, 1 / 7, 1 / 7])  # The first of 52 parts takes in the eighth midnight.
+    sparse = period_means(days[::9], [1, 2], parts=366)
+    assert sparse.capture.tolist() == [1, 1]
+    assert period_means(days[::9], [1, np.nan]).count.tolist() == [1]
