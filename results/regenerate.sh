@@ -23,4 +23,5 @@ done
 for name in sample trend roundness; do
     study "bootstrap-$name" --cells "results/bootstrap/$name.csv"
 done
+truecover check calibrated --markdown results/methods/calibrated-check.md
 python results/calibration.py

@@ -1,5 +1,6 @@
 """Methods in a study: the engine's by name, and functions that turn a batch of experiments into outcomes."""
 
+import copy
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -44,6 +45,10 @@ class batched:
         return getattr(self.function, "__name__", type(self.function).__name__)
 
 
+class WrongResult(TypeError):
+    """What a method returned is neither a region nor an interval of the right shape."""
+
+
 class Trials(NamedTuple):
     """Consecutive trials of one cell, and all that a method may ask to know of them."""
 
@@ -66,16 +71,17 @@ class Method:
     """Its own name, if it is one of ours."""
 
     @cached_property
-    def _asks_for(self) -> dict[str, str]:
-        """The function's parameters that we fill, and what goes in each."""
+    def _asks_for(self) -> list[str]:
+        """The function's parameters that we fill. What the user has bound in a partial stays bound."""
+        function = self.function.function if isinstance(self.function, batched) else self.function
         try:
-            signature = inspect.signature(self.function.function if self.is_batched else self.function)  # type: ignore[attr-defined]
+            signature = inspect.signature(function)
         except (TypeError, ValueError):
             raise InputError(f"{self.name} is not a function whose parameters can be read") from None
-        rest = [x for x in list(signature.parameters.values())[1:] if x.kind not in (x.VAR_POSITIONAL, x.VAR_KEYWORD)]
-        asks = {x.name: x.name for x in rest if x.name in ("level", "rng", "cell")}
+        bound = function.keywords if isinstance(function, partial) else {}
+        asks = [name for name in list(signature.parameters)[1:] if name in {"level", "rng", "cell"} - set(bound)]
         try:
-            signature.bind(None, **asks)
+            signature.bind(None, **dict.fromkeys(asks))
         except TypeError as error:
             raise InputError(
                 f"{self.name} must take the data first, then any of level, rng and cell by those names ({error})"
@@ -108,10 +114,12 @@ class Method:
             try:
                 shape = (stop - first,) * self.is_batched
                 out[:, which] = read_result(self.call(trials, which), trials.truth, shape, measure_size)
-            except (ImportError, MemoryError) as error:
+            except (ImportError, MemoryError, OSError) as error:
                 # These are faults of the machine, not of the method, and must not be stored as its failures.
                 raise RunError(f"{self.name} cannot run here: {type(error).__name__}: {error}") from None
             except (Exception, SystemExit) as error:
+                if self.is_batched and isinstance(error, WrongResult):  # A smaller batch might fit it by accident.
+                    raise InputError(f"{self.name}: {error}") from None
                 if stop - first > 1:  # Halve the batch until only the trials at fault are left.
                     attempt(first, (first + stop) // 2)
                     attempt((first + stop) // 2, stop)
@@ -133,9 +141,11 @@ def read_result(result: Any, truth: Any, shape: tuple[int, ...], measure_size: b
     """The outcomes, (4, *shape), of what a method returned for one trial (shape ``()``) or a batch."""
     out = np.full((4, *shape), np.nan)
     if hasattr(result, "contains"):
-        inside = np.asarray(result.contains(truth))
+        inside = np.asarray(result.contains(copy.deepcopy(truth)))
         if inside.dtype != bool or inside.shape != shape:
-            raise TypeError(f"contains must give booleans of shape {shape}, not {inside.dtype} of shape {inside.shape}")
+            raise WrongResult(
+                f"contains must give booleans of shape {shape}, not {inside.dtype} of shape {inside.shape}"
+            )
         out[VERDICT] = np.where(inside, COVERED, MISSED)
         if measure_size and isinstance(result, Region):
             out[LOG_VOLUME] = result.log_volume
@@ -143,12 +153,14 @@ def read_result(result: Any, truth: Any, shape: tuple[int, ...], measure_size: b
             out[DOF] = result.dof
         return out
 
-    if not isinstance(result, tuple | list | np.ndarray) or np.ndim(result) == 0 or len(result) != 2:
-        raise TypeError(f"a method must return (low, high) or a region with contains, not {type(result).__name__}")
     point = as_vectors(truth, "truth")
+    # Beyond two plain numbers, a list or an array could as well hold its intervals row by row.
+    forms = tuple if shape or len(point) > 1 else (tuple, list, np.ndarray)
+    if not isinstance(result, forms) or getattr(result, "ndim", 1) == 0 or len(result) != 2:
+        raise WrongResult(f"return a tuple (low, high) or a region with contains, not {type(result).__name__}")
     low, high = (as_real(end, "an interval's end") for end in result)
     if not {low.shape, high.shape} <= {(*shape, len(point)), shape if len(point) == 1 else None}:
-        raise TypeError(f"low and high must have the shape {(*shape, len(point))}, not {low.shape} and {high.shape}")
+        raise WrongResult(f"low and high must have the shape {(*shape, len(point))}, not {low.shape} and {high.shape}")
     low, high = low.reshape(*shape, -1), high.reshape(*shape, -1)
     with np.errstate(all="ignore"):
         width = high - low

@@ -1,9 +1,10 @@
 """The runner: finds what is missing, has it computed, and stores each chunk as it arrives."""
 
 import os
+import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from truecover import InputError
 from truecover.checks import as_count
+from truecover.regions import ROUGH_YAO_VOLUME
 
 from . import precision
 from .chunks import SECONDS, Cutter
@@ -73,6 +75,9 @@ class Runner(ExitStack):
 
     def run(self, study: Study, out: Path | None = None) -> Ledger:
         """Run or resume a study. With a folder, its chunks and its summary are written there."""
+        has_yao = any(method.built_in == "yao" for method in study.job.methods.values())
+        if has_yao and "size" in study.job.measures and np.max(study.grid.axes.get("p", 2)) > 2:
+            warnings.warn(ROUGH_YAO_VOLUME, RunWarning, 1)
         if out is None:
             return self._complete(study, None)
         with open_store(out, study) as store:
@@ -118,7 +123,10 @@ class Runner(ExitStack):
     def _tallies(self, study: Study, cutter: Cutter) -> Iterator[tuple[tuple[Chunk, float], Tally]]:
         calls = ((piece, arguments(study, piece[0])) for piece in cutter)
         if self.in_process:
-            yield from ((piece, study.job.tally(*given)) for piece, given in calls)
+            for piece, given in calls:
+                with redirect_stdout(sys.stderr):  # As on a worker.
+                    tally = study.job.tally(*given)
+                yield piece, tally
             return
         function = pack(study.job.tally)
         for result in self._dispatcher.map(function, calls):

@@ -22,7 +22,10 @@ MAX_TRIALS = 10**12
 DEFAULT_TRIALS = 10_000
 DEFAULT_FALSE_ALARM_RATE = 0.001
 MEASURES = ("coverage", "failure", "size", "dof", "paired")
-RESULT_COLUMNS = ("method", "trials", "covered", "failed", "coverage", "mc_se", "ci_low", "ci_high", "size", "dof")
+_RESULT_COLUMN = re.compile(
+    r"method|trials|covered|failed|coverage|mc_se|ci_low|ci_high|(size|dof|failure_rate)(_se)?|discordant_.*"
+    r"|cause|count|first_trial"
+)
 
 
 parse_level = number_between(0.001, 0.9999999)
@@ -171,12 +174,15 @@ class Reader:
         if scenario is None or not isinstance(given, Mapping):
             return None
         given = {str(name): values for name, values in given.items()}
+        given = scenario.implied_axes(given) | given
         before, parameters = len(self.document.problems), scenario.known_parameters(given)
         axes = {name: self._axis(name, values, parameters) for name, values in given.items()}
         for name, parameter in parameters.items():
             if name not in axes and parameter.default is None and not parameter.optional:
                 self.note(("grid",), f"{name} is required")
         axes = {name: values for name, values in axes.items() if values}
+        for name, values in axes.items():
+            parameters[name] = replace(parameters[name], is_text=isinstance(values[0], str))
         self.where = self.conditions(("where",), self.data.get("where"), parameters, list(given))
         complete = len(self.document.problems) == before
         required = [name for name, x in parameters.items() if x.default is None and not x.optional]
@@ -195,7 +201,7 @@ class Reader:
             usual = [known for known in parameters if not re.search(r"_([3-9]|\d\d)$", known)]
             self.note(key, f"unknown parameter; {suggestion(name, usual)}" if usual else "the scenario has none")
             return []
-        if name in RESULT_COLUMNS:
+        if _RESULT_COLUMN.fullmatch(name):
             self.note(key, "this is the name of a column of the results; give the parameter another")
         items = matrices(given) if parameters[name].is_matrix else as_list(given)
         if not items:
@@ -206,6 +212,9 @@ class Reader:
                 self.note((*key, index), f"{show_value(value)} is given twice")
             elif value is not None:
                 values[value] = None
+        if len({isinstance(value, str) for value in values}) > 1:
+            self.note(key, "give numbers or names, not both")
+            return []
         return list(values)
 
     def conditions(self, key: Key, given: Any, parameters: Mapping[str, Parameter], axes: list[str]) -> list[Condition]:

@@ -6,7 +6,7 @@ import io
 import site
 import sys
 import sysconfig
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -70,12 +70,26 @@ def _is_installed(file: str) -> bool:
     return "site-packages" in path.parts or any(path.is_relative_to(Path(root).resolve()) for root in roots)
 
 
-def is_users(module: ModuleType | None) -> bool:
+def is_users_file(module_name: str, file: str | None) -> bool:
     """Whether a module is the user's own source: not Python's, truecover's or an installed library's."""
-    if module is None or module.__name__.partition(".")[0] in ("truecover", "truecover_studies"):
+    ours = module_name.partition(".")[0] in ("truecover", "truecover_studies")
+    return not ours and bool(file and file.endswith(".py") and not _is_installed(file))
+
+
+def is_users(module: ModuleType | None) -> bool:
+    if module is None:
         return False
     file = getattr(module, "__file__", None)
-    return module.__name__ == "__main__" or bool(file and file.endswith(".py") and not _is_installed(file))
+    if file is None and (folders := list(getattr(module, "__path__", []))):  # A package without an __init__.py.
+        file = str(Path(folders[0], "__init__.py"))
+    return module.__name__ == "__main__" or is_users_file(module.__name__, file)
+
+
+def _cached(function: FunctionType, options: dict[str, Any]) -> Any:
+    return lru_cache(**options)(function)
+
+
+_CACHED: Any = type(cache(abs))
 
 
 class _ByValuePickler(cloudpickle.Pickler):
@@ -86,8 +100,14 @@ class _ByValuePickler(cloudpickle.Pickler):
         self.registered: list[ModuleType] = []
 
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, ModuleType | FunctionType | type):
-            module = obj if isinstance(obj, ModuleType) else sys.modules.get(obj.__module__)
+        if isinstance(obj, ModuleType) and is_users(obj):
+            # Made empty and then filled, since a package and its modules refer to each other.
+            members = {name: value for name, value in vars(obj).items() if not name.startswith(("__", "_truecover"))}
+            return ModuleType, (obj.__name__,), members
+        if isinstance(obj, _CACHED) and is_users(sys.modules.get(obj.__module__)):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if isinstance(obj, FunctionType | type):
+            module = sys.modules.get(obj.__module__)
             if module and is_users(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                 cloudpickle.register_pickle_by_value(module)
                 self.registered.append(module)

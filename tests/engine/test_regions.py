@@ -172,3 +172,8 @@ def test_yaos_region_along_an_axis_at_the_default_level(offset):
 def test_yaos_region_in_one_dimension_is_welchs_interval():
     region = tc.YaoRegion(tc.Budget(0, [[[1]], [[3]]], [4, 6]))
     assert region.volume == pytest.approx(2 * 2 * stats.t.ppf(0.975, 16 / (1 / 4 + 9 / 6)))
+
+
+def test_a_rough_volume_of_yaos_region_says_so():
+    with pytest.warns(UserWarning, match="rough"):
+        _ = tc.YaoRegion(tc.Budget(np.zeros(3), [np.eye(3), np.eye(3)], [5, 50])).volume

@@ -1,6 +1,9 @@
 """Users' methods and scenarios, and the accounting of failures."""
 
 import json
+import subprocess
+import sys
+from functools import partial
 
 import GTC
 import numpy as np
@@ -10,6 +13,7 @@ from scipy import stats
 
 import truecover as tc
 from truecover_studies import Experiments, RunError, RunWarning, Scenario, batched, replay_trial, run_study
+from truecover_studies.usercode import load_object, pack
 
 SAMPLE = {"scenario": "one-sample", "trials": 1500, "grid": {"n": 5}}
 
@@ -154,10 +158,85 @@ def test_built_in_methods_apply_to_a_users_budgets_at_any_scale(scale):
     [
         (lambda rng, trials: 1 / 0, "ZeroDivisionError"),
         (lambda rng, trials: np.zeros(trials), "must return Experiments"),
-        (lambda rng, trials: Experiments(np.zeros((4, trials)), 0), "first axis"),
-        (lambda rng, trials: Experiments(np.zeros((trials, 4)), np.nan), "truth has nan"),
+        (lambda rng, trials: Experiments(rng.random((4, trials)), 0), "first axis"),
+        (lambda rng, trials: Experiments(rng.random((trials, 4)), np.nan), "truth has nan"),
+        (lambda rng, trials: Experiments(np.random.default_rng(0).random((trials, 4)), 0), "from rng"),
     ],
 )
 def test_a_faulty_scenario_stops_the_run(draw, words):
     with pytest.raises(tc.InputError, match=words):
         counts({"scenario": draw, "methods": [student]})
+
+
+def test_a_level_bound_by_the_user_stays_bound():
+    found = counts(SAMPLE | {"methods": [batched(partial(student, level=0.5))]})
+    assert stats.binomtest(found["covered"].item(), 1500, 0.5).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("wrong", [lambda x: np.column_stack([x.min(1), x.max(1)]), lambda x: (x.min(0), x.max(0))])
+def test_a_batch_of_the_wrong_shape_is_refused_and_not_halved_until_it_fits(wrong):
+    with pytest.raises(tc.InputError, match=r"tuple|shape"):
+        counts(SAMPLE | {"methods": [batched(wrong)], "grid": {"n": 8}})
+
+
+def test_a_missing_file_stops_the_run(tmp_path):
+    with pytest.raises(RunError, match="FileNotFoundError"):
+        counts(SAMPLE | {"methods": [lambda x: (tmp_path / "k.txt").read_text()]})
+
+
+def test_neither_the_truth_nor_listed_data_can_be_changed_by_a_method():
+    class Vandal:
+        def __init__(self, x):
+            x[0] = 1e9
+
+        def contains(self, truth):
+            truth += 99
+            return True
+
+    def lists(rng, trials):
+        return Experiments(rng.standard_normal((trials, 5)).tolist(), np.zeros(1))
+
+    study = {"scenario": lists, "trials": 300, "methods": [lambda x: (min(x), max(x))]}
+    beside = counts(study | {"methods": [Vandal, *study["methods"]]})
+    assert beside["covered"].iloc[1] == counts(study)["covered"].item()
+
+
+def test_a_scenario_gets_its_parameters_in_their_own_types():
+    seen = []
+
+    def draw(rng, trials, kind, n, typed, hinted: float, mu=10.0, fast=False, weights=(1, 2), extra=None, **more):
+        seen.append((kind, n, typed, hinted, mu, fast, weights, extra))
+        return Experiments(rng.random((trials, n)), 0.5)
+
+    grid = {"kind": ["a", "b"], "n": "3", "typed": "2.0", "hinted": 4, "mu": 7, "fast": "true"}
+    counts({"scenario": draw, "methods": [student], "trials": 1, "grid": grid, "where": "kind == a"})
+    assert repr(seen) == "[('a', 3, 2.0, 4.0, 7.0, True, (1, 2), None)]"
+
+
+@pytest.mark.parametrize("name", ["count", "failure_rate", "size_se"])
+def test_an_axis_cannot_take_the_name_of_a_result(name):
+    scenario = type("Mine", (Scenario,), {"parameters": {name: 1}})
+    with pytest.raises(tc.InputError, match="column of the results"):
+        counts({"scenario": scenario, "methods": [student], "grid": {name: [1, 2]}})
+
+
+def test_a_package_with_a_cached_helper_reaches_a_process_without_its_files(tmp_path):
+    (package := tmp_path / "code" / "own_package").mkdir(parents=True)
+    (package / "numbers.py").write_text(
+        "import functools\n@functools.cache\ndef k(n): return 2 * k(n - 1) if n else 1\n"
+    )
+    (package / "method.py").write_text("import own_package.numbers\ndef f(): return own_package.numbers.k(5)\n")
+    packed = pack(load_object("own_package.method:f", package.parent))
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer)())"
+    assert (
+        subprocess.run([sys.executable, "-c", code], input=packed, cwd=tmp_path, capture_output=True).stdout.strip()
+        == b"32"
+    )
+
+
+@pytest.mark.parametrize("workers", [0, 1])
+def test_what_a_method_prints_does_not_spoil_the_json(tmp_path, workers):
+    (tmp_path / "noisy.py").write_text("print('loading')\ndef f(x):\n    print('working')\n    return -1, 1\n")
+    (tmp_path / "s.yaml").write_text("scenario: one-sample\nmethods: [noisy:f]\ntrials: 3\ngrid: {n: 3}")
+    command = [sys.executable, "-m", "truecover_studies", "run", "s.yaml", "--json", "--workers", str(workers)]
+    assert json.loads(subprocess.run(command, cwd=tmp_path, capture_output=True).stdout)["experiments"] == 3

@@ -21,6 +21,12 @@ def test_the_extremes_of_chi2_are_its_known_ends():
     assert found.highest.coverage == pytest.approx(0.9, abs=4 * found.highest.mc_se)
 
 
+@pytest.mark.parametrize("method", ["tv", "calibrated"])
+def test_one_input_has_no_worse_case_than_nominal(method):
+    found = worst_case(method, [5], effort=0.1).lowest
+    assert found.coverage == pytest.approx(0.95, abs=4 * found.mc_se)
+
+
 def test_the_search_reaches_the_singular_boundary():
     # With each input along its own axis ν_gv is infinite, and T² is the sum of two squared t variates.
     found = worst_case("gv", [3, 3], effort=0.2).lowest

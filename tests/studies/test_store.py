@@ -128,6 +128,39 @@ def test_a_change_in_a_users_code_is_refused_but_a_new_method_beside_it_is_not(t
         attempt("own:interval, own:second")
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        "def m(x): return -m.k, m.k\nm.k = VALUE",
+        "def m(x):\n    from helper import K\n    return -K, K",
+        "from typing import NamedTuple\nclass M(NamedTuple):\n    a: int\n"
+        "    def __call__(s, x): return -1, VALUE\nm = M(1)",
+        "from collections import deque\nD = deque([VALUE])\ndef m(x): return -1, D[0]",
+        "get = {1: VALUE}.get\ndef m(x): return -1, get(1)",
+        "def f1(): return 1\ndef f2(): return 2\nuse = fVALUE\ndef m(x): return f1() - f2(), use()",
+        "from scipy import stats\nT = stats.t(VALUE)\ndef m(x): return -1, T.ppf(0.9)",
+        "import functools\nclass W:\n    def __init__(s, f):\n        functools.update_wrapper(s, f)\n"
+        "        s.k = VALUE\n    def __call__(s, x): return -s.k, s.k\n@W\ndef m(x): pass",
+    ],
+)
+def test_a_change_is_found_wherever_a_method_keeps_it(tmp_path, forget, source):
+    def attempt(value):
+        forget("helper", "own")
+        (tmp_path / "helper.py").write_text(f"K = {value}")
+        (tmp_path / "own.py").write_text(source.replace("VALUE", value))
+        study = Study(scenario="one-sample", trials=5, grid={"n": 5}, methods=f"{tmp_path / 'own.py'}:m")
+        return run(study, tmp_path / "out")[1]
+
+    assert (attempt("1"), attempt("1")) == (5, 0)
+    with pytest.raises(InputError, match="has changed"):
+        attempt("2")
+
+
+def test_an_explicit_matrix_is_the_same_cell_with_or_without_its_dimension():
+    grid = {"n1": 6, "cov1": [[2, 0, 0], [0, 1, 0], [0, 0, 1]]}
+    assert_frame_equal(run({"methods": "ky", "grid": grid})[0], run({"methods": "ky", "grid": {"p": 3} | grid})[0])
+
+
 @pytest.fixture
 def forget(monkeypatch):
     """As a new process would."""

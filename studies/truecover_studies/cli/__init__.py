@@ -30,19 +30,12 @@ app = typer.Typer(
     cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-app.command()(reproduce.reproduce)
-app.command()(run.run)
-app.command()(run.studies)
-app.command()(run.replay)
-app.command()(report.report)
-app.command()(check.check)
-app.command()(search.worst_case)
-app.command()(search.audit)
-app.command()(region.region)
-app.command()(probability.probability)
-app.command()(bootstrap.bootstrap)
-app.command()(trend.trend)
-app.command()(roundness.roundness)
+for _command in (
+    *(region.region, search.audit, search.worst_case, probability.probability),
+    *(bootstrap.bootstrap, trend.trend, roundness.roundness),
+    *(run.run, run.studies, run.replay, report.report, check.check, reproduce.reproduce),
+):
+    app.command()(_command)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,7 +1,9 @@
 """``truecover run``, ``truecover studies`` and ``truecover replay``"""
 
 import os
+import sys
 import traceback
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,7 +27,8 @@ CELL_HELP = "One cell of the grid, such as n1=4,n2=8."
 def load_study(source: str, **changes: Any) -> "Study":
     from ..study import Study
 
-    return Study.load(source, **{key: value for key, value in changes.items() if value is not None})
+    with redirect_stdout(sys.stderr):  # The user's modules may print as they load.
+        return Study.load(source, **{key: value for key, value in changes.items() if value is not None})
 
 
 def run(
@@ -101,7 +104,9 @@ def _preview(study: "Study", out: Path, workers: int | None, json: bool) -> None
     from ..preview import preview
     from ..progress import duration
 
-    plan, cores = preview(study, out), (os.cpu_count() or 1) if workers is None else max(workers, 1)
+    with redirect_stdout(sys.stderr):
+        plan = preview(study, out)
+    cores = (os.cpu_count() or 1) if workers is None else max(workers, 1)
     if json:
         print_json(asdict(plan) | {"workers": cores, "estimated_seconds": plan.core_seconds / cores})
         return
@@ -156,7 +161,8 @@ def replay(
     """
     from ..replay import replay_trial
 
-    found = replay_trial(load_study(study_name, seed=seed), cell, trial)
+    with redirect_stdout(sys.stderr):
+        found = replay_trial(load_study(study_name, seed=seed), cell, trial)
     data = found.data
     if isinstance(data, Budget):
         data = {"value": data.value, "covariances": data.covariances, "dofs": data.dofs}

@@ -3,11 +3,13 @@
 import os
 import shlex
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from truecover import InputError
 
+from ..errors import RunWarning
 from ..study import Study
 from ..study_reader import DEFAULT_FALSE_ALARM_RATE
 from . import Check, check_study
@@ -72,7 +74,8 @@ def assert_study(study: Study) -> Check:
     try:
         if cell is not None:
             study.grid.find(cell)
-    except InputError:  # The cell belongs to another assertion of the same test.
+    except InputError as error:  # It may belong to another assertion of the same test.
+        warnings.warn(f"running every cell of {study.settings.name}: {error}", RunWarning, 3)
         cell = None
     check = check_study(study, cell=cell, workers=0)
     if _plugin():

@@ -104,6 +104,10 @@ def baselines(study: Study, folder: Path) -> Iterator[Baseline]:
     labels = pd.DataFrame(study.grid.labels(np.arange(len(study.grid))), index=range(len(study.grid)))
     if set(axes := parameters_of(results)) != set(labels):
         raise InputError(f"the baseline {folder} has the axes {axes}, but the study has {list(labels)}")
+    numeric = dict.fromkeys(
+        labels.select_dtypes("number").columns.intersection(results.select_dtypes("number").columns), float
+    )
+    labels, results = labels.astype(numeric), results.astype(numeric)
     for method in study.job.methods:
         found = labels.assign(method=method).merge(results, how="left", on=[*axes, "method"])
         if (missing := found["trials"].isna()).any():

@@ -116,8 +116,9 @@ def plot_coverage(results: pd.DataFrame, factor: str, *, level: float = 0.95, ax
 
 
 def colour_scale(level: float, lowest: float) -> ScalarMappable:
-    """White at nominal, and darkest at 1 and at the lowest coverage, or as far below nominal as 1 is above."""
-    return ScalarMappable(TwoSlopeNorm(level, max(0, min(lowest, 2 * level - 1, level / 1.01)), 1), "PuOr")
+    """White at nominal. The dark end stops at four times the nominal misses, lest a bad method hide all the rest."""
+    darkest = np.clip(lowest, 1 - 4 * (1 - level), 1 - 2 * (1 - level))
+    return ScalarMappable(TwoSlopeNorm(level, max(0, darkest), 1), "PuOr")
 
 
 def add_colour_bar(figure: Any, beside: Any, colours: Any, *, below: bool = False) -> None:
@@ -125,7 +126,7 @@ def add_colour_bar(figure: Any, beside: Any, colours: Any, *, below: bool = Fals
         {"location": "bottom", "shrink": 0.6, "aspect": 35, "pad": 0.03} if below else {},
         colours.norm.vcenter,
     )
-    bar = figure.colorbar(colours, ax=beside, label=f"lowest coverage (nominal {level:g})", **place)
+    bar = figure.colorbar(colours, ax=beside, extend="min", label=f"lowest coverage (nominal {level:g})", **place)
     ticks = colours.norm.inverse(np.linspace(0, 1, 5))
     bar.set_ticks(ticks, labels=[f"{tick:.3f}" for tick in ticks])
     (bar.ax.axvline if below else bar.ax.axhline)(level, color="k", linestyle="--", linewidth=1)

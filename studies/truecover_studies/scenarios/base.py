@@ -1,5 +1,6 @@
 """What a scenario is: grid parameters, and a way to draw experiments whose truth is known."""
 
+import copy
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from truecover import Budget
+from truecover import Budget, InputError
 from truecover.checks import Bools, Floats
 
 from ..keys import BLOCK, Keys, generator
@@ -94,12 +95,22 @@ class Scenario:
         """Check combinations of values, before any work starts."""
         yield from ()
 
+    def implied_axes(self, grid: Mapping[str, Any]) -> dict[str, Any]:
+        """Values that follow from the grid's, for axes that it leaves out."""
+        return {}
+
     def known_parameters(self, grid: Mapping[str, Any]) -> dict[str, Parameter]:
         """The parameters that a grid with these axes has or could have."""
         return {name: _as_parameter(given) for name, given in self.parameters.items()}
 
     def draw_block(self, cell: Cell, key: Keys, number: int) -> Experiments:
-        return self.draw(cell, generator(key, number), self.block)
+        rng = generator(key, number)
+        source: Any = rng.bit_generator
+        unused = str(source.state)
+        drawn = self.draw(cell, rng, self.block)
+        if isinstance(drawn, Experiments) and str(source.state) == unused and not source.seed_seq.n_children_spawned:
+            raise InputError("draw must take its random numbers from rng, or else its trials may repeat")
+        return drawn
 
     def normal_groups(self, cells: Columns) -> Iterator[tuple[NDArray[np.intp], "Dofs", Floats]]:
         """Cells that the kernel can draw by itself: their positions, their shared dofs and their true covariances."""
@@ -110,21 +121,35 @@ class Scenario:
         return 1e-5
 
 
-def _as_parameter(given: Parameter | Value | None) -> Parameter:
+def _as_parameter(given: Any) -> Parameter:
+    """A user's parameter has the type of its default. Without one, values keep the type that they are written in."""
     if isinstance(given, Parameter):
         return given
-    return Parameter(given, str if isinstance(given, str) else _number_or_whole)
+    parsers: dict[type, Any] = {bool: _truth_value, int: _number_or_whole, float: parse_number, str: str}
+    return Parameter(given, next((parse for kind, parse in parsers.items() if isinstance(given, kind)), _as_written))
+
+
+def _truth_value(value: Any) -> bool:
+    if str(value).lower() not in ("true", "false"):
+        raise ValueError(f"must be true or false, not {value!r}")
+    return str(value).lower() == "true"
 
 
 def _number_or_whole(value: Any) -> Value:
-    """Whole numbers stay whole, so that a user's scenario can use them as sizes."""
     number = parse_number(value)
     return int(number) if number.is_integer() and abs(number) < 2**53 else number
 
 
+def _as_written(value: Any) -> Value:
+    if str(value).lower() in ("true", "false"):
+        return _truth_value(value)
+    if isinstance(value, str) and value[:1].isalpha() and value.lower() not in ("inf", "infinity", "nan"):
+        return value
+    return parse_number(value) if "." in str(value) else _number_or_whole(value)
+
+
 def cell_at(cells: Columns, index: int) -> dict[str, Any]:
-    values = {name: column[index : index + 1].tolist()[0] for name, column in cells.items()}
-    return {name: _number_or_whole(value) if isinstance(value, float) else value for name, value in values.items()}
+    return {name: column[index].item() for name, column in cells.items()}
 
 
 def take(data: Any, trials: int | slice) -> Any:
@@ -136,7 +161,8 @@ def take(data: Any, trials: int | slice) -> Any:
         return data._make(parts) if hasattr(data, "_make") else tuple(parts)
     if type(data) is Budget:
         return Budget(data.value[trials], data.covariances[trials], data.dofs[trials])
-    return data[trials].copy() if isinstance(data, np.ndarray) else data[trials]
+    part = data[trials]
+    return part if isinstance(part, Budget) else copy.deepcopy(part)  # A budget's arrays are read-only.
 
 
 class _FunctionScenario(Scenario):
@@ -151,8 +177,14 @@ class _FunctionScenario(Scenario):
             raise ValueError("a scenario function takes rng, trials and then the grid's parameters")
 
     def known_parameters(self, grid: Mapping[str, Any]) -> dict[str, Parameter]:
-        defaults = {name: None if x.default is x.empty else x.default for name, x in self.arguments.items()}
-        return {name: _as_parameter(default) for name, default in list(defaults.items())[2:]}
+        known = {}
+        for name, x in list(self.arguments.items())[2:]:
+            if isinstance(x.default, Value):
+                known[name] = _as_parameter(x.default)
+            elif x.kind not in (x.VAR_POSITIONAL, x.VAR_KEYWORD):  # Any other default is left to the function.
+                parse = parse_number if x.annotation in (float, "float") else _as_written
+                known[name] = Parameter(None, parse, optional=x.default is not x.empty)
+        return known
 
     def draw(self, cell: Cell, rng: np.random.Generator, trials: int) -> Experiments:
         return self.function(rng, trials, **cell)

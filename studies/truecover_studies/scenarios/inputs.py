@@ -54,15 +54,19 @@ def parse_matrix(value: Any) -> str:
     return json.dumps(rows)
 
 
-def input_parameters(grid: Mapping[str, Any]) -> dict[str, Parameter]:
-    """The inputs are numbered by the grid's n1, n2, ...; without ``p``, an explicit covariance sets the dimension."""
-    numbers = [int(match[1]) for name in grid if (match := re.fullmatch(r"n([1-9]\d{0,3})", name))]
-    dimension = 2
+def implied_dimension(grid: Mapping[str, Any]) -> dict[str, int]:
+    """Without ``p``, an explicit covariance sets the dimension."""
     for name in grid:
         if re.fullmatch(r"cov\d+", name) and "p" not in grid:
             with suppress(ValueError, IndexError):
-                dimension = len(json.loads(parse_matrix(matrices(grid[name])[0])))
-    known = {"p": Parameter(dimension, parse_dimension), "distribution": Parameter("normal", parse_distribution)}
+                return {"p": len(json.loads(parse_matrix(matrices(grid[name])[0])))}
+    return {}
+
+
+def input_parameters(grid: Mapping[str, Any]) -> dict[str, Parameter]:
+    """The inputs are numbered by the grid's n1, n2, ..."""
+    numbers = [int(match[1]) for name in grid if (match := re.fullmatch(r"n([1-9]\d{0,3})", name))]
+    known = {"p": Parameter(2, parse_dimension), "distribution": Parameter("normal", parse_distribution)}
     for i in range(1, min(max(numbers, default=1), MAX_INPUTS) + 1):
         known[f"n{i}"] = Parameter(None, parse_sample_size)
         known[f"rho{i}"] = Parameter(0.0, number_between(-1, 1))

@@ -35,6 +35,9 @@ class RawInputs(Scenario):
 
     gives_budgets = True
 
+    def implied_axes(self, grid: Mapping[str, Any]) -> dict[str, Any]:
+        return inputs.implied_dimension(grid)
+
     def known_parameters(self, grid: Mapping[str, Any]) -> dict[str, Parameter]:
         return inputs.input_parameters(grid) | super().known_parameters(grid)
 

@@ -60,6 +60,8 @@ class Space:
     def _lattice(self, count: int) -> Floats:
         """For two inputs, every sorted choice of shares. For more, each input against all the rest, equal or one."""
         p, m = self.p, self.m
+        if m == 1:
+            return np.ones((1, p))
         rivals = [(i, j) for i in range(m) for j in range(i, m)] if m > 2 else [(0, 1)]
         levels = max((n for n in range(2, _MOST_LEVELS + 1) if comb(n + p - 1, p) * len(rivals) <= count), default=2)
         first = np.array(list(combinations_with_replacement(np.linspace(0, 1, levels), p)))

@@ -4,18 +4,23 @@ A fingerprint covers the object and all of the user's own code and data that it 
 file: adding a second method beside the first changes nothing. An installed library counts by name and version.
 """
 
+import dis
 import functools
 import hashlib
 import inspect
 import sys
+from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from ..methods import batched
-from ..usercode import is_users
+from ..usercode import is_users, is_users_file
 
 
 def fingerprint(thing: object) -> dict[str, Any]:
@@ -41,7 +46,7 @@ class _Walk:
     def __init__(self) -> None:
         self.lines: list[str] = []
         self.code = hashlib.sha256()
-        self.seen: dict[int, object] = {}
+        self.seen: dict[int, tuple[str, object]] = {}
 
     def note(self, name: str, text: str) -> None:
         if len(text) > 200:
@@ -55,46 +60,54 @@ class _Walk:
             self.note(name, _stable_repr(thing))
         elif isinstance(thing, np.ndarray) and thing.dtype != object:
             self.note(name, f"array {thing.shape}, digest {hashlib.sha256(thing.tobytes()).hexdigest()[:16]}")
-        elif id(thing) not in self.seen:
-            self.seen[id(thing)] = thing
+        elif id(thing) in self.seen:
+            self.note(name, f"as {self.seen[id(thing)][0]}")
+        else:
+            self.seen[id(thing)] = getattr(thing, "__qualname__", name), thing  # Kept, so that its id is not reused.
             self.expand(name, thing)
 
     def expand(self, name: str, thing: Any) -> None:
+        if isinstance(thing, ModuleType | FunctionType | type):
+            self.definition(name, thing)
+            return
+        own = is_users(sys.modules.get(type(thing).__module__)) or type(thing).__module__.startswith("truecover")
+        if own and not isinstance(thing, batched):
+            self.visit(name, type(thing))
+            slots = {slot: getattr(thing, slot, None) for slot in getattr(thing, "__slots__", ())}
+            self.members(name, getattr(thing, "__dict__", slots))
         if isinstance(thing, Mapping):
-            for key, value in thing.items():
-                self.visit(f"{name}[{key!r}]", value)
-        elif isinstance(thing, list | tuple | np.ndarray):
-            self.visit(name, dict(enumerate(thing)))
+            self.members(name, thing)
+        elif isinstance(thing, list | tuple | deque | np.ndarray):
+            self.members(name, dict(enumerate(thing)))
         elif isinstance(thing, batched):
             self.visit(name, thing.function)
         elif isinstance(thing, functools.partial):
-            self.visit(name, (thing.func, thing.args, thing.keywords))
+            self.members(name, {"function": thing.func, **dict(enumerate(thing.args)), **thing.keywords})
         elif isinstance(thing, MethodType):
-            self.visit(name, (thing.__func__, thing.__self__))
+            self.members(name, {"function": thing.__func__, "self": thing.__self__})
         elif isinstance(thing, property):
             self.visit(name, thing.fget)
-        elif isinstance(thing, ModuleType | FunctionType | type):
-            self.definition(name, thing)
         elif hasattr(thing, "__wrapped__"):
             self.visit(name, thing.__wrapped__)
-        elif is_users(sys.modules.get(type(thing).__module__)) or type(thing).__module__.startswith("truecover"):
-            slots = {slot: getattr(thing, slot, None) for slot in getattr(thing, "__slots__", ())}
-            self.visit(name, (type(thing), getattr(thing, "__dict__", slots)))
-        else:
+        elif not own:
             self.library_object(name, thing)
+
+    def members(self, name: str, members: Mapping[Any, Any]) -> None:
+        for key, value in members.items():
+            self.visit(f"{name}[{key!r}]", value)
 
     def library_object(self, name: str, thing: Any) -> None:
         """Its state as pickle would record it, which leaves out addresses in memory."""
         self.definition(name, type(thing))
-        if hasattr(thing, "__name__"):
+        if hasattr(thing, "kwds") and hasattr(thing, "dist"):  # A frozen SciPy distribution holds a global generator.
+            self.members(name, {"name": thing.dist.name, **dict(enumerate(thing.args)), **thing.kwds})
+        elif hasattr(thing, "__name__"):
             self.note(name, str(thing.__name__))
-        elif hasattr(thing, "kwds") and hasattr(thing, "dist"):  # A frozen SciPy distribution holds a global generator.
-            self.visit(name, (thing.dist.name, thing.args, thing.kwds))
+            if isinstance(owner := getattr(thing, "__self__", None), Mapping | list | tuple | np.ndarray):
+                self.visit(name, owner)
         else:
-            try:
-                self.visit(name, thing.__reduce_ex__(4)[1:3])
-            except TypeError:
-                return
+            with suppress(TypeError):
+                self.members(name, dict(enumerate(thing.__reduce_ex__(4)[1:3])))
 
     def definition(self, name: str, thing: Any) -> None:
         module = thing if isinstance(thing, ModuleType) else sys.modules.get(thing.__module__)
@@ -105,7 +118,7 @@ class _Walk:
         elif isinstance(thing, FunctionType):
             self.function(thing)
         elif isinstance(thing, type):
-            self.visit(thing.__name__, thing.__bases__)
+            self.members(thing.__name__, dict(enumerate(thing.__bases__)))
             hidden = ("__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__", "_abc_impl")
             for member, value in vars(thing).items():
                 if member not in hidden and (not member.startswith("__") or isinstance(value, FunctionType)):
@@ -125,11 +138,23 @@ class _Walk:
             except OSError:
                 self.note("", f"def {function.__name__}")
 
+        for code in codes:
+            for step in dis.get_instructions(code):
+                if step.opname == "IMPORT_NAME":
+                    self.late_import(step.argval)
+        self.members(function.__name__, vars(function))
         names = sorted({name for code in codes for name in code.co_names})
         self.names_in(function.__globals__, names)
-        self.visit(f"{function.__name__} defaults", (function.__defaults__ or (), function.__kwdefaults__ or {}))
+        defaults = dict(enumerate(function.__defaults__ or ())) | (function.__kwdefaults__ or {})
+        self.members(f"{function.__name__} defaults", defaults)
         for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
             self.names_in({name: cell.cell_contents}, [name, *names])
+
+    def late_import(self, name: str) -> None:
+        """A module that a function imports when it is called counts by its whole file."""
+        with suppress(ImportError, ValueError):
+            if (spec := find_spec(name)) and is_users_file(name, spec.origin):
+                self.note(f"import {name}", hashlib.sha256(Path(str(spec.origin)).read_bytes()).hexdigest()[:16])
 
     def names_in(self, namespace: Mapping[str, Any], names: list[str], within: tuple[ModuleType, ...] = ()) -> None:
         for name in names:
