@@ -34,8 +34,10 @@ distributed:
       gil:
         enabled: false
   nanny:
-    pre-spawn-environ:    # One thread per worker process. These must be set before NumPy loads.
-      OMP_NUM_THREADS: 1
+    pre-spawn-environ:    # These must be set before a worker's process starts.
+      MALLOC_TRIM_THRESHOLD_: 134217728   # Under Dask's 64 kB, NumPy's temporaries go back to the system each time.
+      MALLOC_MMAP_THRESHOLD_: 33554432
+      OMP_NUM_THREADS: 1  # One thread per worker process.
       MKL_NUM_THREADS: 1
       OPENBLAS_NUM_THREADS: 1
 

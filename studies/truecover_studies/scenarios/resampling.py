@@ -67,7 +67,12 @@ class _Experiment:
 
     @classmethod
     def each(cls, values: Floats, cell: Cell, rng: np.random.Generator) -> list[Any]:
+        values.flags.writeable = False
         return [cls(x, cell, int(rng.integers(2**63))) for x in values]
+
+    def __deepcopy__(self, memo: object) -> "_Experiment":
+        """It is read-only, so the methods can share it, and with it the resamples."""
+        return self
 
     @property
     def resampling(self) -> dict[str, Any]:
