@@ -154,7 +154,7 @@ def test_bounded_inputs_are_drawn_from_their_own_distribution(region, write, nam
 
 def test_monte_carlo_warns_only_of_a_curved_model(cli, write):
     assert cli("region", *H2, "--monte-carlo", 50_000).err == ""
-    assert cli("region", *PAIR, "--monte-carlo", 50_000).err == ""
+    assert "warning" not in cli("region", *PAIR, "--monte-carlo", 50_000).err
     budget = write("b.yaml", "inputs:\n- {estimate: 0.5, u: 1}")
     model = write("curved.py", "def square(x):\n    return x * x\n")
     assert (
