@@ -30,7 +30,7 @@ def test_large_dof_follow_the_expansion_in_one_over_nu(p, level):
 
 
 def test_factors_of_cox_harris_and_lazzari():
-    # NPL report CMSC 46/04, sections 5 and 6.
+    # Their NPL report of 2004, sections 5 and 6.
     assert [round(tc.gaussian_coverage_factor(p), 2) for p in (1, 2)] == [1.96, 2.45]
     assert [round(tc.chebyshev_coverage_factor(p), 2) for p in (1, 2)] == [4.47, 6.32]
     assert tc.chebyshev_coverage_factor(3, level=0.25) == pytest.approx(2)
