@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from ..study import Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
-CELL_HELP = "One cell of the grid, such as n1=4,n2=8."
 
 
 def load_study(source: str, **changes: Any) -> "Study":
@@ -150,7 +149,7 @@ def studies(
 def replay(
     study_name: StudyName,
     trial: Annotated[int, typer.Option(min=0, metavar="N", help="The trial's index, from 0.")],
-    cell: Annotated[str, typer.Option(help=CELL_HELP)] = "",
+    cell: Annotated[str, typer.Option(help="One cell of the grid, such as n1=4,n2=8.")] = "",
     show_traceback: Annotated[bool, typer.Option("--traceback", help="Show where a method raised.")] = False,
     seed: StudySeed = None,
     json: Json = False,
