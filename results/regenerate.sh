@@ -1,5 +1,5 @@
 #!/bin/sh
-# Makes every file in this folder; `make results` runs it. It takes about 20 minutes on two cores.
+# Makes every file in this folder; `make results` runs it.
 # The runs themselves go to out/, and resume if they are interrupted.
 set -eu
 cd "$(dirname "$0")/.."
