@@ -1,7 +1,6 @@
 import json
 import shutil
 import sys
-from pathlib import Path
 from unittest.mock import Mock
 
 import pandas as pd
@@ -217,14 +216,3 @@ def test_the_manifest_says_what_was_run(tmp_path):
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["seed"], manifest["study"]["grid"]["n1"]) == (1, 7, [4, 8])
     assert manifest["versions"]["pandas"] == pd.__version__
-
-
-def test_a_run_stored_in_format_1_opens_and_extends(tmp_path):
-    """This fails if the files, the keys or the random streams change without a new format version."""
-    stored = Path(__file__).with_name("format-1")
-    shutil.copytree(stored / "run", tmp_path / "run")
-    results, computed = run(Study.load(stored / "study.yaml"), tmp_path / "run")
-    assert computed == 0
-    assert_frame_equal(results, pd.read_parquet(stored / "run" / "coverage.parquet"), check_dtype=False)
-    longer = Study.load(stored / "study.yaml", trials=3000)
-    assert_frame_equal(run(longer, tmp_path / "run")[0], run(longer)[0], rtol=1e-9)

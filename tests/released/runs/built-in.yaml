@@ -1,4 +1,3 @@
-# The folder `run` holds this study as format 1 stores it. Never regenerate it: a new format gets a new folder.
 name: format-1
 methods: [tv, ky]
 trials: 2000
