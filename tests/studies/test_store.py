@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from truecover import InputError
+from truecover import Box, InputError
 from truecover_studies import RunWarning, Study, chunks, run_study
 from truecover_studies.run import Runner, to_frame
 
@@ -216,3 +216,12 @@ def test_the_manifest_says_what_was_run(tmp_path):
     manifest = json.loads((tmp_path / "manifest.json").read_text())
     assert (manifest["format_version"], manifest["seed"], manifest["study"]["grid"]["n1"]) == (1, 7, [4, 8])
     assert manifest["versions"]["pandas"] == pd.__version__
+
+
+def test_a_fingerprint_names_our_objects_as_users_import_them(tmp_path):
+    def method(x):
+        return Box(x.mean(), 1)
+
+    run({"scenario": "one-sample", "methods": [method], "trials": 5, "grid": {"n": 3}}, tmp_path)
+    source = json.loads((tmp_path / "manifest.json").read_text())["sources"]["method method"]["source"]
+    assert source[-1] == "Box = truecover Box"

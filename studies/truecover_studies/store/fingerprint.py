@@ -2,12 +2,14 @@
 
 A fingerprint covers the object and all of the user's own code and data that it refers to, but not the rest of its
 file: adding a second method beside the first changes nothing. An installed library counts by name and version.
+Our own objects count by their public names, so that they can move between modules.
 """
 
 import dis
 import functools
 import hashlib
 import inspect
+import re
 import sys
 from collections import deque
 from collections.abc import Iterator, Mapping
@@ -27,7 +29,16 @@ def fingerprint(thing: object) -> dict[str, Any]:
     """``source`` is text to compare and show. ``code`` is a digest of what really runs, for this version of Python."""
     walk = _Walk()
     walk.visit("", thing)
-    return {"source": walk.lines, "code": walk.code.hexdigest()[:32], "python": "{}.{}".format(*sys.version_info)}
+    python = "{}.{}".format(*sys.version_info)
+    return {"source": with_public_names(walk.lines), "code": walk.code.hexdigest()[:32], "python": python}
+
+
+_OURS = re.compile(r"((?:.* = )?truecover(?:_studies)?)(?!\.(?:strategies|invariants) )[.\w]* ([\w.<>]+)")
+
+
+def with_public_names(lines: list[str]) -> list[str]:
+    """``truecover.regions Box`` becomes ``truecover Box``. Manifests of format 1 hold the first form."""
+    return [f"{ours[1]} {ours[2]}" if (ours := _OURS.fullmatch(line)) else line for line in lines]
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:

@@ -16,7 +16,7 @@ from ..output import plain, to_json
 from ..scenarios import SCENARIOS
 from ..study import Study
 from .files import replacing
-from .fingerprint import fingerprint
+from .fingerprint import fingerprint, with_public_names
 
 FORMAT_VERSION = 1
 """Covers the files, the cell keys and the random streams."""
@@ -36,9 +36,11 @@ def read_manifest(folder: Path) -> Manifest:
             raise InputError(f"{path} has format {found}, from a later truecover; upgrade to read it")
         _ = [manifest["study"][key] for key in (*_FIXED, "grid", "methods", "trials", "precision")]
         _ = manifest["id"], manifest["sources"], manifest["versions"], manifest["finished"]
+        for source in manifest["sources"].values():
+            source["source"] = with_public_names(source["source"])
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged or not truecover's ({cause}); restore it, or use a new folder") from None
     return manifest
