@@ -13,10 +13,11 @@ import numpy as np
 
 import baselines
 from truecover_studies import Study
-from truecover_studies import kernel as compiled
-from truecover_studies.kernel import Kernel, pair, samplers, streams
-from truecover_studies.keys import BLOCK
-from truecover_studies.rules import RULES
+from truecover_studies.kernel import driver as compiled
+from truecover_studies.kernel import pair, samplers, streams
+from truecover_studies.kernel.driver import Kernel
+from truecover_studies.kernel.keys import BLOCK
+from truecover_studies.kernel.rules import RULES
 
 THREE = ("tv", "gv", "hy")
 ELLIPSOIDS = [name for name in RULES if name not in ("box", "yao")]

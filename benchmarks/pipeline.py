@@ -20,11 +20,12 @@ import numpy as np
 import psutil
 import yaml
 
-from truecover_studies import Study, chunks
-from truecover_studies.grid import slabs
-from truecover_studies.kernel import Kernel
-from truecover_studies.run import Runner
-from truecover_studies.study import BUNDLED
+from truecover_studies import Study
+from truecover_studies.design.grid import slabs
+from truecover_studies.design.study import BUNDLED
+from truecover_studies.kernel.driver import Kernel
+from truecover_studies.running import chunks
+from truecover_studies.running.run import Runner
 
 CORES = os.cpu_count()
 

@@ -14,7 +14,7 @@ import GTC
 import numpy as np
 
 import truecover
-from truecover_studies.tables import read_table
+from truecover_studies.files.tables import read_table
 
 REGIONS = 100_000
 LOOPED = 3000  # The loop takes the same time for every region, so a part of it is timed.

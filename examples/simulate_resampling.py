@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from truecover_studies.resampling.simulation import autoregressive, exact_traces, uneven_angles
+from truecover_studies.trials.simulation import autoregressive, exact_traces, uneven_angles
 
 rng = np.random.default_rng(2004)
 

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import optimize
 
 from truecover_studies import Study, export_table, run_study
-from truecover_studies.plotting import COLOURS, new_figure, nominal_line, save
 from truecover_studies.search.worst_case import find_extreme
+from truecover_studies.support.plotting import COLOURS, new_figure, nominal_line, save
 
 INF = np.inf
 SHOWN = ["tv", "hy", "ky", "calibrated"]

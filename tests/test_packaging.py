@@ -30,7 +30,9 @@ def test_a_wheel_works_in_any_folder_with_nowhere_to_write_a_cache(tmp_path, mon
     (tmp_path / "a-file").touch()
     code = f"""
 import truecover_studies as ts
-from truecover_studies import cli, cluster, kernel
+from truecover_studies import cli
+from truecover_studies.running import cluster
+from truecover_studies.kernel import driver as kernel
 from truecover_studies.reproduce import willink_hall
 assert ts.__file__.startswith({str(site)!r}) and kernel.compile.cache_folder() is None
 assert cluster.settings()["distributed.worker.profile.enabled"] is False
@@ -48,7 +50,8 @@ cli.main(["report", "out"])
 
 def test_a_second_process_loads_the_kernel_from_the_cache(tmp_path):
     code = """
-from truecover_studies import kernel, run_study
+from truecover_studies.kernel import driver as kernel
+from truecover_studies import run_study
 run_study({"methods": "tv", "trials": 9, "grid": {"n1": 3}}, workers=0)
 print(len(kernel.loops.tally_cells.stats.cache_hits), len(kernel.loops.tally_cells.stats.cache_misses))
 """

@@ -7,13 +7,13 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "RunError": "errors",
-    "RunWarning": "errors",
-    "Study": "study",
-    "run_study": "run",
-    "replay_trial": "replay",
-    "paired_difference": "summary",
-    "check_study": "gate",
+    "RunError": "support.errors",
+    "RunWarning": "support.errors",
+    "Study": "design.study",
+    "run_study": "running.run",
+    "replay_trial": "running.replay",
+    "paired_difference": "store.summary",
+    "check_study": "gate.check",
     "assert_coverage": "gate.assertion",
     "worst_case": "search.worst_case",
     "calibrated_region": "search.calibration",
@@ -25,9 +25,9 @@ _HOMES = {
     "plot_heat_map": "report.figures",
     "plot_nested_loop": "report.figures",
     "plot_size": "report.figures",
-    "batched": "methods",
-    "Experiments": "scenarios.base",
-    "Scenario": "scenarios.base",
+    "batched": "trials.methods",
+    "Experiments": "trials.scenarios.base",
+    "Scenario": "trials.scenarios.base",
 }
 
 __all__ = sorted(_HOMES)

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 from truecover import Budget
 from truecover.checks import Floats
 
-from .methods import read_result
-from .outcomes import COVERED, VERDICT
+from .kernel.outcomes import COVERED, VERDICT
 from .strategies import DIMENSIONS, Count, DiscreteDistribution, budgets, discrete_distributions, rotations
+from .trials.methods import read_result
 
 __all__ = [
     "check_chebyshev_bound",

@@ -39,8 +39,8 @@ class StudyCheck(pytest.Item):
     def runtest(self) -> None:
         from truecover import TruecoverError
 
+        from .design.study import Study
         from .gate.assertion import assert_study
-        from .study import Study
 
         try:
             assert_study(Study.load(self.path, **({"seed": options["seed"]} if "seed" in options else {})))

@@ -13,7 +13,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Client, LocalCluster
 
 from truecover import InputError
-from truecover_studies import cluster, run_study
+from truecover_studies import run_study
+from truecover_studies.running import cluster
 
 
 def write_certificate(path):

@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from truecover import InputError
 from truecover_studies import RunWarning, Study, batched, paired_difference, run_study
-from truecover_studies.run import Runner, to_frame
+from truecover_studies.running.run import Runner, to_frame
 
 SEEDS = 400
 BASE = {"methods": ["tv", "ky"], "trials": 2000, "grid": {"n1": 4, "n2": 9, "rho1": 0.6}}

@@ -13,7 +13,7 @@ from scipy import stats
 
 import truecover as tc
 from truecover_studies import Experiments, RunError, RunWarning, Scenario, batched, replay_trial, run_study
-from truecover_studies.usercode import load_object, pack
+from truecover_studies.files.usercode import load_object, pack
 
 SAMPLE = {"scenario": "one-sample", "trials": 1500, "grid": {"n": 5}}
 

@@ -4,9 +4,9 @@ from scipy import stats
 
 import plain
 from truecover_studies import Study, run_study
-from truecover_studies.rules import RULES
-from truecover_studies.scenarios.base import cell_at
-from truecover_studies.scenarios.distributions import standard_sample
+from truecover_studies.kernel.rules import RULES
+from truecover_studies.trials.scenarios.base import cell_at
+from truecover_studies.trials.scenarios.distributions import standard_sample
 
 DISTRIBUTIONS = ["normal", "t(9)", "uniform", "lognormal(0.5)", "contaminated", "contaminated(0.02 10)"]
 

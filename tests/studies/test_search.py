@@ -8,7 +8,7 @@ from scipy import stats
 
 import truecover as tc
 from truecover_studies import Study, calibrated_region, check_study, run_study, worst_case
-from truecover_studies.rules import RULES
+from truecover_studies.kernel.rules import RULES
 from truecover_studies.search import calibration, simulate
 from truecover_studies.search.extremes import true_extreme
 from truecover_studies.search.space import Space

@@ -8,8 +8,9 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from truecover import Box, InputError
-from truecover_studies import RunWarning, Study, chunks, run_study
-from truecover_studies.run import Runner, to_frame
+from truecover_studies import RunWarning, Study, run_study
+from truecover_studies.running import chunks
+from truecover_studies.running.run import Runner, to_frame
 
 BASE = {"methods": ["tv", "hy"], "trials": 10_000, "grid": {"p": [2, 3], "n1": [4, 8], "n2": 6}}
 MEASURED = BASE | {"measures": ["size", "dof", "paired", "failure"]}

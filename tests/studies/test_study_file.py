@@ -5,7 +5,7 @@ import pytest
 
 from truecover import InputError
 from truecover_studies import Study
-from truecover_studies.study import bundled_studies
+from truecover_studies.design.study import bundled_studies
 
 CLEAN = "methods: [tv]\ntrials: 10000\ngrid:\n  n1: [4, inf]\n  var1: 0.00390625\n"
 

@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 
 from truecover import InputError, TruecoverError, __version__
 
-from ..errors import RunError, RunWarning
+from ..support.errors import RunError, RunWarning
 from . import bootstrap, check, probability, region, report, reproduce, roundness, run, search, trend
 from .common import BAD_INPUT, UNFINISHED, warn
 

@@ -12,10 +12,10 @@ from truecover import InputError
 from truecover.checks import Floats
 from truecover.resampling.result import IntervalMethod
 
+from ..files.tables import Table
 from ..measurement.inputs import component_names
 from ..measurement.observations import group_values, read_rows
-from ..resampling.statistics import STATISTICS, Statistic, find_statistic
-from ..tables import Table
+from ..trials.statistics import STATISTICS, Statistic, find_statistic
 from .common import print_json, print_table
 from .groups import with_option_groups
 from .resampling_options import FEW, ResamplingOptions, cautions_about, figures
@@ -75,8 +75,8 @@ def bootstrap(
         joint = _region(result, options.level, cautions) if len(labels) > 1 else {}
 
     if options.plot:
-        from ..plotting import save
-        from ..resampling.plots import bootstrap_figure
+        from ..measurement.plots import bootstrap_figure
+        from ..support.plotting import save
 
         save(bootstrap_figure(result, {options.label(method): ends}, labels), options.plot)
     if options.json:

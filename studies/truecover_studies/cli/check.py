@@ -28,7 +28,8 @@ def check(
 
     Example: truecover check examples/unequal-samples.yaml --junit coverage.xml
     """
-    from ..gate import check_study, formats
+    from ..gate import formats
+    from ..gate.check import check_study
 
     study = load_study(study_name, seed=seed)
     result = check_study(study, baseline=baseline, cell=cell, scheduler=scheduler, workers=workers, progress=True)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..output import to_json
+from ..support.output import to_json
 
 CHECK_FAILED, BAD_INPUT, UNFINISHED = 1, 2, 3
 

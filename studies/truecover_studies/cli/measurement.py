@@ -102,7 +102,7 @@ class MeasurementOptions:
         grouped, components = self._inputs()
         function, note_once = None, cache(note)
         if self.model is not None:
-            from ..usercode import load_object
+            from ..files.usercode import load_object
 
             function = load_object(self.model)
         measurements = []

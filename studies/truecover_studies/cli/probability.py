@@ -99,7 +99,7 @@ def _region(shape: str, size: Floats, centre: Floats, covariance: Floats) -> Reg
 
 
 def _users_density(spec: str) -> Callable[[Floats], Any]:
-    from ..usercode import load_object
+    from ..files.usercode import load_object
 
     function = load_object(spec)
 

@@ -80,7 +80,7 @@ def region(
     groups = [str(measurement.group or "") for measurement in measurements]
     if plot is not None:
         from ..measurement.figure import draw_regions
-        from ..plotting import save
+        from ..support.plotting import save
 
         title = f"{100 * level:.10g}% regions" + (f" by {source.by}" if source.by else "")
         save(draw_regions(regions, measurements[0].components, title, groups, point), plot)

@@ -26,10 +26,10 @@ def report(
 
     Example: truecover report out/dimensions --ranking ranking.tex
     """
-    from ..report import write_report
     from ..report.export import export_table
     from ..report.findings import rank_methods, shown_ranking
-    from ..results import read_results
+    from ..report.page import write_report
+    from ..store.results import read_results
 
     manifest, results = read_results(folder)
     if ranking:

@@ -9,8 +9,8 @@ import typer
 from truecover import InputError
 
 from .. import reproduce as papers
-from ..errors import suggestion
 from ..reproduce.comparison import LEGEND, Reproduction
+from ..support.errors import suggestion
 from .common import CHECK_FAILED, Json, Scheduler, Seed, Workers, print_json, print_table
 
 

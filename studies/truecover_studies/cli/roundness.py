@@ -10,7 +10,7 @@ from truecover import Bootstrap, InputError, RoundnessSeparation
 from truecover.resampling.result import IntervalMethod
 from truecover.resampling.roundness import FEWEST_TRACES_TO_RESAMPLE
 
-from ..resampling.traces import PROFILES, read_traces
+from ..measurement.traces import PROFILES, read_traces
 from .common import print_json, print_table
 from .groups import with_option_groups
 from .resampling_options import ResamplingOptions, cautions_about, figures
@@ -70,8 +70,8 @@ def roundness(
         table = np.column_stack([np.arange(m) * 360 / m, *fit.profiles])
         np.savetxt(profiles, table, "%.10g", ",", header=",".join(["angle", *PROFILES]), comments="")
     if options.plot:
-        from ..plotting import save
-        from ..resampling.plots import roundness_figure
+        from ..measurement.plots import roundness_figure
+        from ..support.plotting import save
 
         intervals = {options.label(interval): result.interval(options.level, interval)} if result else {}
         save(roundness_figure(fit, result, intervals), options.plot)

@@ -12,19 +12,19 @@ import typer
 
 from truecover import Budget, InputError
 
-from ..errors import suggestion
-from ..output import counted
+from ..support.errors import suggestion
+from ..support.output import counted
 from .common import Json, Scheduler, StudySeed, Workers, print_json, print_table, warn
 
 if TYPE_CHECKING:
+    from ..design.study import Study
     from ..store.ledger import Ledger
-    from ..study import Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
 
 
 def load_study(source: str, **changes: Any) -> "Study":
-    from ..study import Study
+    from ..design.study import Study
 
     with redirect_stdout(sys.stderr):  # The user's modules may print as they load.
         return Study.load(source, **{key: value for key, value in changes.items() if value is not None})
@@ -48,7 +48,7 @@ def run(
 
     Example: truecover run willink-hall-dimensions --out out/dimensions
     """
-    from ..run import Runner, failure_notes
+    from ..running.run import Runner, failure_notes
 
     study = load_study(study_name, seed=seed, trials=trials)
     out = out or Path("out", Path(study_name).stem)
@@ -83,7 +83,7 @@ def run(
 
 
 def _overview(study: "Study", ledger: "Ledger") -> dict[str, dict[str, Any]]:
-    from ..summary import coverage_and_variance
+    from ..store.summary import coverage_and_variance
 
     coverage, variance = coverage_and_variance(ledger, slice(None))
     return {
@@ -100,8 +100,8 @@ def _overview(study: "Study", ledger: "Ledger") -> dict[str, dict[str, Any]]:
 
 
 def _preview(study: "Study", out: Path, workers: int | None, json: bool) -> None:
-    from ..preview import preview
-    from ..progress import duration
+    from ..running.preview import preview
+    from ..support.progress import duration
 
     with redirect_stdout(sys.stderr):
         plan = preview(study, out)
@@ -127,8 +127,8 @@ def studies(
 
     Example: truecover studies willink-hall --copy mine.yaml
     """
-    from ..study import bundled_studies
-    from ..yamlfile import read_yaml
+    from ..design.study import bundled_studies
+    from ..files.yamlfile import read_yaml
 
     known = bundled_studies()
     if name is None and copy is not None:
@@ -158,7 +158,7 @@ def replay(
 
     Example: truecover replay willink-hall-dimensions --cell p=2 --trial 41
     """
-    from ..replay import replay_trial
+    from ..running.replay import replay_trial
 
     with redirect_stdout(sys.stderr):
         found = replay_trial(load_study(study_name, seed=seed), cell, trial)

@@ -14,7 +14,7 @@ import typer
 
 from truecover import InputError
 
-from ..tables import Table, TableFormat, read_table
+from ..files.tables import Table, TableFormat, read_table
 from .common import warn
 
 SkipMissing = Annotated[

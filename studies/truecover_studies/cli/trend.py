@@ -12,8 +12,8 @@ from truecover.resampling.distribution import Interval
 from truecover.resampling.regression import Residuals
 from truecover.resampling.trend import MOST_PARTS, PeriodMeans
 
-from ..resampling.dates import DateForm
-from ..resampling.series import Series, Stamps, read_series
+from ..files.dates import DateForm
+from ..measurement.series import Series, Stamps, read_series
 from .common import print_json, print_table
 from .groups import with_option_groups
 from .resampling_options import FEW, ResamplingOptions, cautions_about, figures
@@ -116,8 +116,8 @@ def trend(
             )
 
     if options.plot:
-        from ..plotting import save
-        from ..resampling.plots import trend_figure
+        from ..measurement.plots import trend_figure
+        from ..support.plotting import save
 
         intervals = {options.label(interval): ends, options.label("Gaussian"): gaussian}
         save(trend_figure(model, result, intervals, readings.name), options.plot)

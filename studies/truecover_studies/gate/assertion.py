@@ -9,10 +9,10 @@ from typing import Any
 
 from truecover import InputError
 
-from ..errors import RunWarning
-from ..study import Study
-from ..study_reader import DEFAULT_FALSE_ALARM_RATE
-from . import Check, check_study
+from ..design.reader import DEFAULT_FALSE_ALARM_RATE
+from ..design.study import Study
+from ..support.errors import RunWarning
+from .check import Check, check_study
 from .formats import headline, to_text
 
 

@@ -11,11 +11,11 @@ import pandas as pd
 from truecover import InputError
 from truecover.checks import Bools
 
-from ..grid import Indices
-from ..results import read_results
-from ..study import Study
-from ..study_reader import Expectation
-from ..summary import parameters_of
+from ..design.grid import Indices
+from ..design.reader import Expectation
+from ..design.study import Study
+from ..store.results import read_results
+from ..store.summary import parameters_of
 from . import binomial
 
 

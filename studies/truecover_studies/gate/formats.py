@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from xml.etree import ElementTree
 
-from ..output import counted, markdown_table, markdown_text
-from . import Check, FailedCell, Finding
+from ..support.output import counted, markdown_table, markdown_text
 from .binomial import POWER
+from .check import Check, FailedCell, Finding
 
 Replay = Callable[[str], str]
 """From a cell to the command that runs it again."""

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..keys import BLOCK
-from ..outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, VERDICT
 from .compile import Array, compiled, entry_point, inlined, spliced
 from .general import assemble, t_squared
+from .keys import BLOCK
+from .outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, VERDICT
 from .pair import assemble_pair, screen_pair
 from .samplers import draw_block
 from .streams import Streams, seed

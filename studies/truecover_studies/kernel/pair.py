@@ -6,9 +6,9 @@ import numpy as np
 
 from truecover.linalg import SINGULAR
 
-from ..keys import BLOCK
 from .compile import Array, compiled, inlined
 from .elementary import exp, fma, log
+from .keys import BLOCK
 from .tile import GV, LOG_DETERMINANT, NVM, SQUARED_TRACE, T_SQUARED, TILE, TRACE_OF_SQUARE, TV, YAO, Tile
 
 Matrix = tuple[float, float, float]

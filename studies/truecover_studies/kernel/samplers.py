@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..keys import BLOCK
 from .compile import Array, compiled, inlined
 from .elementary import f32, fma, log32, sin_cos32
+from .keys import BLOCK
 from .streams import Streams, advance
 
 # Up to here a product of ν/2 uniforms is the cheapest χ², and is all but certain (1 - 1e-20) not to underflow.

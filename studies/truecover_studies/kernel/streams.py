@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..keys import BLOCK, mix
 from .compile import Array, aligned, compiled, inlined
+from .keys import BLOCK, mix
 
 LANES = 32
 _STEPS = BLOCK // (2 * LANES)  # Each 64-bit word serves two trials.

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SINGULAR_COVARIANCE, UNBOUNDED, VERDICT
 from .compile import Array, compiled, inlined, spliced
 from .elementary import exp, fma, log
 from .general import general_statistics, yao_reciprocal_dof
+from .outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SINGULAR_COVARIANCE, UNBOUNDED, VERDICT
 from .pair import pair_statistics
 from .tile import GV, HY, LOG_DETERMINANT, T_SQUARED, TILE, TV, Tile, add_product, add_scaled, fill
 

@@ -12,9 +12,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from truecover import Estimate
 from truecover.checks import Floats, as_vectors
 
-from ..errors import suggestion
-from ..validation import Number, Strict, as_list
-from ..yamlfile import read_yaml
+from ..files.validation import Number, Strict, as_list
+from ..files.yamlfile import read_yaml
+from ..support.errors import suggestion
 from .inputs import Grouped, Input, Quantity, numbered
 from .typed import covariance_from, parse_value
 

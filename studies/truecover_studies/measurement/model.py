@@ -11,8 +11,8 @@ import numpy as np
 from truecover import Budget, Estimate, InputError, linear_combination, propagate
 from truecover.checks import Floats
 
-from ..tables.form import Note
-from ..tables.table import matches
+from ..files.tables.form import Note
+from ..files.tables.table import matches
 from .inputs import Group, Input, Quantity, component_names, numbered
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from truecover import InputError, type_a
 from truecover.checks import Floats
 
-from ..tables import Table
-from ..tables.cells import is_gap, is_number
-from ..tables.form import listed
+from ..files.tables import Table
+from ..files.tables.cells import is_gap, is_number
+from ..files.tables.form import listed
 from .inputs import Group, Grouped, Input, Quantity, about, numbered
 
 

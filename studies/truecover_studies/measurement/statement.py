@@ -20,7 +20,7 @@ from truecover.checks import Floats
 from truecover.linalg import diagonal
 from truecover.methods import METHODS
 
-from ..errors import suggestion
+from ..support.errors import suggestion
 from .model import Measurement
 
 METHOD_NAMES = (*METHODS, "calibrated", "gauss")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from truecover import InputError
 
-from ..output import markdown_table
+from ..support.output import markdown_table
 
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}

@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from truecover import InputError
 from truecover.checks import Floats
 
-from ..plotting import COLOURS, literal, new_figure, nominal_line
+from ..support.plotting import COLOURS, literal, new_figure, nominal_line
 from .layout import Layout
 
 _MARKERS = "osD^v<>PX*"

@@ -8,8 +8,8 @@ from scipy import stats
 
 from truecover.checks import as_level
 
-from ..summary import parameters_of
-from ..validation import as_list
+from ..files.validation import as_list
+from ..store.summary import parameters_of
 from .layout import Layout
 
 FALSE_ALARM_RATE = 0.001

@@ -10,9 +10,9 @@ import pandas as pd
 from truecover import InputError
 from truecover.checks import Floats
 
-from ..errors import suggestion
-from ..grid import show_cell
-from ..summary import parameters_of
+from ..design.grid import show_cell
+from ..store.summary import parameters_of
+from ..support.errors import suggestion
 
 
 class Layout:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from ..output import markdown_table
+from ..support.output import markdown_table
 
 
 class Verdict(StrEnum):

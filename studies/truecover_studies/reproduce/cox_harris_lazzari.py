@@ -19,7 +19,7 @@ from truecover import (
 )
 
 from ..measurement.figure import draw_regions
-from ..plotting import save
+from ..support.plotting import save
 from . import Options
 from .comparison import Entry, Erratum, Reproduction, Table
 from .cox_harris_lazzari_resampling import NOTE, resampling

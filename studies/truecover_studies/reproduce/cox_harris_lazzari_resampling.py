@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 
 from truecover import ResamplingWarning, RoundnessSeparation, SeasonalTrend, gaussian_coverage_factor
 
-from ..plotting import save
-from ..resampling.plots import roundness_figure, trend_figure
-from ..resampling.simulation import autoregressive, exact_traces, uneven_angles
+from ..measurement.plots import roundness_figure, trend_figure
+from ..support.plotting import save
+from ..trials.simulation import autoregressive, exact_traces, uneven_angles
 from .comparison import Entry, Erratum, Table
 
 POINTS, HARMONICS, REPEATS = 2000, 150, 200

@@ -11,7 +11,7 @@ from truecover.checks import Floats
 from truecover.probability.distributions import CorrelatedUniform, Normal
 from truecover.probability.shapes import size_for
 
-from ..plotting import COLOURS, new_figure, save
+from ..support.plotting import COLOURS, new_figure, save
 from . import Options
 from . import iuculano_printed as printed
 from .comparison import Entry, Erratum, Reproduction, Table

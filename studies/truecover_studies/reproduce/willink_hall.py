@@ -10,8 +10,8 @@ import pandas as pd
 
 import truecover as tc
 
-from ..run import Runner, to_frame
-from ..study import Study
+from ..design.study import Study
+from ..running.run import Runner, to_frame
 from . import Options
 from .comparison import Entry, Erratum, Reproduction, Table
 from .willink_hall_figure import draw_distributions

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..progress import progress_bar
-from ..rules import RULES
-from ..scenarios.inputs import true_covariances
+from ..design.study import Study
+from ..kernel.rules import RULES
 from ..search.extremes import true_extreme
-from ..study import Study
+from ..support.progress import progress_bar
+from ..trials.scenarios.inputs import true_covariances
 from .comparison import Table
 
 PRECISION = 0.00005

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import PolyCollection
 
-from ..plotting import COLOURS, new_figure, nominal_line, save
+from ..support.plotting import COLOURS, new_figure, nominal_line, save
 
 _NAMES = {"tv": "total variance (tv)", "gv": "generalized variance (gv)", "hy": "hybrid (hy)"}
 

@@ -8,9 +8,9 @@ from truecover import Budget, InputError, UnboundedRegionError, confidence_regio
 from truecover.checks import as_count
 from truecover.methods import DEFAULT_METHOD
 
-from ..methods import BUILT_IN
-from ..progress import progress_bar
-from ..scenarios.inputs import MAX_INPUTS
+from ..support.progress import progress_bar
+from ..trials.methods import BUILT_IN
+from ..trials.scenarios.inputs import MAX_INPUTS
 from .calibration import checked_budget, whole_dofs
 from .simulate import simulate
 from .worst_case import CONFIRMING_TRIALS, checked, find_extreme, parse_effort, rule_of

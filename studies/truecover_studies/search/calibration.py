@@ -23,11 +23,11 @@ from truecover.dof import reciprocal, share_moments
 from truecover.estimate import as_budget
 from truecover.factors import hotelling_or_inf
 
+from ..design.reader import parse_level
+from ..files.writing import replacing
 from ..kernel.compile import cache_folder
-from ..rules import RULES, Dofs, Rule
-from ..scenarios.inputs import parse_dimension
-from ..store.files import replacing
-from ..study_reader import parse_level
+from ..kernel.rules import RULES, Dofs, Rule
+from ..trials.scenarios.inputs import parse_dimension
 from .simulate import simulate
 from .space import Space
 from .worst_case import checked, finalists

@@ -4,7 +4,7 @@ import numpy as np
 
 from truecover.checks import Floats
 
-from ..rules import Dofs, Rule
+from ..kernel.rules import Dofs, Rule
 from .simulate import simulate
 
 _ROUNDS = ((1024, 32_768), (256, 131_072), (64, 524_288), (12, 2_097_152))

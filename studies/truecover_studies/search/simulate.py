@@ -10,10 +10,10 @@ import numpy as np
 from truecover import Ellipsoid, gaussian_coverage_factor
 from truecover.checks import Floats
 
-from ..kernel import Kernel
-from ..keys import BLOCK, term
-from ..outcomes import SUMS
-from ..rules import Dofs, Rule
+from ..kernel.driver import Kernel
+from ..kernel.keys import BLOCK, term
+from ..kernel.outcomes import SUMS
+from ..kernel.rules import Dofs, Rule
 
 _TRIALS_PER_TASK = 500 * BLOCK
 

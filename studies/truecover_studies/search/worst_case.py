@@ -9,13 +9,13 @@ import numpy as np
 from truecover import InputError
 from truecover.checks import Floats, as_count
 
-from ..errors import suggestion
-from ..methods import BUILT_IN
-from ..rules import Dofs, Rule
-from ..scenarios.base import number_between
-from ..scenarios.inputs import MAX_INPUTS, parse_dimension, parse_sample_size
-from ..study_reader import parse_level
-from ..validation import as_list
+from ..design.reader import parse_level
+from ..files.validation import as_list
+from ..kernel.rules import Dofs, Rule
+from ..support.errors import suggestion
+from ..trials.methods import BUILT_IN
+from ..trials.scenarios.base import number_between
+from ..trials.scenarios.inputs import MAX_INPUTS, parse_dimension, parse_sample_size
 from .simulate import simulate
 from .space import Space
 

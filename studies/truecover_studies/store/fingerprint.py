@@ -21,8 +21,8 @@ from typing import Any
 
 import numpy as np
 
-from ..methods import batched
-from ..usercode import is_users, is_users_file
+from ..files.usercode import is_users, is_users_file
+from ..trials.methods import batched
 
 
 def fingerprint(thing: object) -> dict[str, Any]:

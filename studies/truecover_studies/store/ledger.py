@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from truecover.checks import Floats
 
-from ..grid import Indices
-from ..outcomes import SUMS
-from ..tally import Failure, Failures, Tally
+from ..design.grid import Indices
+from ..kernel.outcomes import SUMS
+from ..trials.tally import Failure, Failures, Tally
 
 Series = tuple[str, ...]
 Ranges = tuple[tuple[int, int], ...]

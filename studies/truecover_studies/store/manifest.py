@@ -12,10 +12,10 @@ from typing import Any
 
 from truecover import InputError, __version__
 
-from ..output import plain, to_json
-from ..scenarios import SCENARIOS
-from ..study import Study
-from .files import replacing
+from ..design.study import Study
+from ..files.writing import replacing
+from ..support.output import plain, to_json
+from ..trials.scenarios import SCENARIOS
 from .fingerprint import fingerprint, with_public_names
 
 FORMAT_VERSION = 1

@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import truecover as tc
-from truecover_studies import kernel
-from truecover_studies.methods import BUILT_IN, Trials
-from truecover_studies.outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SUMS, VERDICT
-from truecover_studies.rules import RULES
+from truecover_studies.kernel import driver as kernel
+from truecover_studies.kernel.outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SUMS, VERDICT
+from truecover_studies.kernel.rules import RULES
+from truecover_studies.trials.methods import BUILT_IN, Trials
 
 KEY = np.array([11, 12], np.uint64)
 INF = np.inf

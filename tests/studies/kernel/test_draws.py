@@ -6,9 +6,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from scipy import stats
 
-from truecover_studies import kernel
+from truecover_studies.kernel import driver as kernel
 from truecover_studies.kernel import elementary, samplers, streams
-from truecover_studies.keys import BLOCK
+from truecover_studies.kernel.keys import BLOCK
 
 KEY = np.array([0x0123456789ABCDEF, 0xFEDCBA9876543210], np.uint64)
 ALPHA = 1e-5  # For each of some hundred tests.

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from truecover_studies.resampling.simulation import exact_traces, uneven_angles
-from truecover_studies.resampling.statistics import STATISTICS
+from truecover_studies.trials.simulation import exact_traces, uneven_angles
+from truecover_studies.trials.statistics import STATISTICS
 
 ROOT = Path(__file__).parents[3]
 PARTICLES, OZONE, TRACES = (ROOT / "examples" / f"simulated-{name}.csv" for name in ("particles", "ozone", "traces"))

@@ -4,7 +4,7 @@ from scipy import stats
 
 from truecover import InputError
 from truecover_studies import Study, run_study
-from truecover_studies.scenarios.resampling import SeasonalSeries, SkewedSample
+from truecover_studies.trials.scenarios.resampling import SeasonalSeries, SkewedSample
 
 
 def coverage(scenario, methods, trials, **grid):

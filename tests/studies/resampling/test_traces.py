@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from truecover import InputError
-from truecover_studies.resampling.simulation import exact_traces
-from truecover_studies.resampling.traces import read_traces
-from truecover_studies.tables import TableFormat, read_table
+from truecover_studies.files.tables import TableFormat, read_table
+from truecover_studies.measurement.traces import read_traces
+from truecover_studies.trials.simulation import exact_traces
 
 ANGLES = [0, 17.5, 130, 251]
 VALUES = (exact_traces(np.array(ANGLES), 36, 4, 30) + np.random.default_rng(1).normal(size=(4, 36))).round(3)

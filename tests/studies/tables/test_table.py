@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from truecover import InputError
-from truecover_studies.tables import TableFormat, decoding, read_table
-from truecover_studies.tables.cells import number
+from truecover_studies.files.tables import TableFormat, decoding, read_table
+from truecover_studies.files.tables.cells import number
 
 CLEAN = "a,b\n1.5,-20.25\n2.5,1030.5\n4,0.125\n"
 VALUES = [[1.5, -20.25], [2.5, 1030.5], [4, 0.125]]

@@ -1,0 +1,1 @@
+"""A checked study and its cells."""

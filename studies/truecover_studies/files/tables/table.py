@@ -1,0 +1,199 @@
+"""A table that has been read: its columns by name, as text or as numbers."""
+
+import cmath
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from truecover import InputError
+from truecover.checks import Floats
+
+from ...support.errors import suggestion
+from .cells import MISSING, OTHER_MARK, Stored, is_gap, is_number, number, plain_numbers, proven_mark
+from .decoding import decode, read_bytes
+from .delimited import decimal_comma_is_usual, read_delimited
+from .form import Grid, Note, TableFormat, python_warning
+from .layout import find_layout
+from .workbook import is_workbook, read_workbook
+
+_NEARLY_A_NUMBER = re.compile(r"\(?[-+]?\d*[.,]\d+\)?-? ?\D*|[-+]?\d+(?: \D{1,5}|%|°C?)")
+_COUNTER = re.compile(r"|#|n|no\.?|nr\.?|id|index|row|run|set|obs(ervation)?|trial|rep(eat)?|sample|unnamed: 0")
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _without_unit(name: str) -> str:
+    return re.split(r"\s*[(\[/]", name, maxsplit=1)[0]
+
+
+def matches(name: str, names: Iterable[str]) -> list[int]:
+    """Where a name stands among names: as it is, or failing that without its unit, or in another case."""
+    names = list(names)
+    for form in (str, _without_unit, _folded, lambda text: _without_unit(_folded(text))):
+        wanted = name if form in (str, _without_unit) else _folded(name)
+        if found := [j for j, other in enumerate(names) if form(other) == wanted]:
+            return found
+    return []
+
+
+class Table:
+    """The data rows of a file. Columns are indexed from 0 here, and counted from 1 in what a user reads or types."""
+
+    def __init__(self, grid: Grid, form: TableFormat, note: Note) -> None:
+        layout = find_layout(grid, form, note)
+        self.source, self.lines, self.note = grid.source, layout.lines, note
+        self.has_header = bool(layout.headers)
+        self._rows, self._form, self._usual_comma = layout.rows, form, decimal_comma_is_usual(grid)
+        self._headers = [
+            [" ".join(cell.split()) for cell in (*row, *[""] * layout.width)][: layout.width]
+            for row in layout.headers or [()]
+        ]
+        self.names = [name or str(j) for j, name in enumerate(self._headers[0], start=1)]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def is_named(self, j: int) -> bool:
+        """Whether the column's name is from the file, rather than its number."""
+        return bool(self._headers[0][j])
+
+    def label(self, j: int) -> str:
+        return f"column {j + 1}" + (f" ({self.names[j]!r})" if self.is_named(j) else "")
+
+    def place(self, i: int, j: int) -> str:
+        return f"{self.source}, line {self.lines[i]}, {self.label(j)}"
+
+    def column(self, name: str) -> int:
+        """The index of the column with a name, in any row of the header, or else with that number."""
+        name = name.strip()
+        for header in self._headers if name else []:
+            found = matches(name, header)
+            if len(found) > 1:
+                numbers = ", ".join(str(j + 1) for j in found)
+                raise InputError(f"{self.source}: the columns {numbers} are all named {name!r}; choose by number")
+            if found:
+                return found[0]
+        if name.isdecimal() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        if not self.has_header:
+            raise InputError(
+                f"{self.source} has no header, so no column {name!r}; give a number from 1 to {len(self.names)}"
+            )
+        raise InputError(f"{self.source} has no column {name!r}; {suggestion(name, dict.fromkeys(self.names))}")
+
+    def text(self, j: int) -> list[str]:
+        return [row[j] if j < len(row) else "" for row in self._rows]
+
+    def numeric_columns(self, besides: Collection[int] = ()) -> list[int]:
+        """The columns of numbers. Those of words or dates, and one that numbers the rows, are left out aloud."""
+        chosen = []
+        for j in sorted(set(range(len(self.names))) - set(besides)):
+            cells, name = self.text(j), self._headers[0][j]
+            if not name and not any(cells):
+                continue
+            # Even one number, or numbers with a unit, make a column that must be read rather than passed over.
+            numeric = any(is_number(cell) or _NEARLY_A_NUMBER.fullmatch(cell) for cell in cells)
+            if not numeric and not all(map(is_gap, cells)):
+                self.note(f"{self.source}: left out {self.label(j)}, which has no numbers")
+                continue
+            start = number(cells[0])
+            counts = start in (0, 1) and len(cells) > 2 and all(number(c) == start + i for i, c in enumerate(cells))
+            if counts and self.has_header and _COUNTER.fullmatch(_folded(name)):
+                self.note(f"{self.source}: left out {self.label(j)}, which numbers the rows")
+                continue
+            if counts:
+                self.note(f"{self.source}: {self.label(j)} was used, but may only number the rows; choose the columns")
+            chosen.append(j)
+        if not chosen:
+            raise InputError(f"{self.source} has no column of numbers to use")
+        return chosen
+
+    @cached_property
+    def _marks_in_file(self) -> Counter[str | None]:
+        return Counter(proven_mark(cell) for row in self._rows[:: len(self) // 500 + 1] for cell in row)
+
+    def _decimal_mark(self, j: int, cells: list[str]) -> str:
+        """The mark that a column's own cells prove, or else the file's. 1,234 alone is never guessed in silence."""
+        if self._form.decimal:
+            return self._form.decimal
+        marked = [
+            cell for cell in dict.fromkeys(cells) if ("," in cell or "." in cell) and not isinstance(cell, Stored)
+        ]
+        commas = [cell for cell in marked if "," in cell]
+        if not marked or (not commas and not self._marks_in_file[","]):
+            return "."
+        proofs = {cell: proven_mark(cell) for cell in marked}
+        votes = Counter(filter(None, proofs.values())) or Counter({m: self._marks_in_file[m] for m in ".,"})
+        doubtful = [cell for cell, proof in proofs.items() if proof is None and is_number(cell)]
+        mark = votes.most_common(1)[0][0] if votes.total() else "," if self._usual_comma else "."
+        grouped = [cell for cell in doubtful if OTHER_MARK[mark] in cell]
+        if doubtful and not votes.total() and not grouped:
+            self.note(f"{self.place(cells.index(doubtful[0]), j)}: {doubtful[0]!r} was read with a decimal comma")
+        if not grouped or any(proof == mark and OTHER_MARK[mark] in cell for cell, proof in proofs.items()):
+            return mark
+        doubt = f"{self.place(cells.index(grouped[0]), j)}: {grouped[0]!r}"
+        whole = all(mark not in cell for cell in cells) and all(cell.endswith("0") for cell in grouped)
+        if not (whole and votes.total()):
+            raise InputError(
+                f"{doubt} may have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
+            )
+        self.note(f"{doubt} was read as {number(grouped[0], mark):g}, going by the decimal mark of the other columns")
+        return mark
+
+    def values(self, j: int, *, gaps: bool = False) -> NDArray[Any]:
+        """A column's numbers, complex if any is. A missing value is NaN if ``gaps`` are allowed, or else an error."""
+        cells = self.text(j)
+        if not (self._form.missing or self._form.decimal == "," or self._marks_in_file[","]):
+            plain = plain_numbers(cells)
+            if plain is not None:
+                return plain
+        mark = self._decimal_mark(j, cells)
+        words = MISSING | {word.strip().lower() for word in self._form.missing}
+        sentinels = {number(word, mark) for word in self._form.missing} - {None}
+        values: list[float | complex] = []
+        for i, cell in enumerate(cells):
+            value = number(cell, mark)
+            if value in sentinels or (value is None and cell.lower() in words):
+                if not gaps:
+                    raise InputError(
+                        f"{self.place(i, j)}: the value is missing{f' ({cell!r})' * bool(cell)}; fill it in, "
+                        "or leave out such rows with --skip-missing"
+                    )
+                value = np.nan
+            elif value is None and is_number(cell):
+                raise InputError(
+                    f"{self.place(i, j)}: {cell!r} does not have the decimal mark {mark!r} of the rest; "
+                    "correct it, or give --decimal"
+                )
+            elif value is None or not cmath.isfinite(value):
+                raise InputError(
+                    f"{self.place(i, j)}: {cell!r} is not a finite number; correct it, "
+                    "or name it with --missing if it marks a gap"
+                )
+            values.append(value)
+        return np.array(values)
+
+    def numbers(self, j: int, *, gaps: bool = False) -> Floats:
+        """A column's numbers, which must be real."""
+        values = self.values(j, gaps=gaps)
+        if np.iscomplexobj(values):
+            i = int(np.argmax(values.imag != 0))
+            raise InputError(f"{self.place(i, j)}: {self.text(j)[i]!r} is complex, but a real number is needed")
+        return values
+
+
+def read_table(path: Path, form: TableFormat | None = None, *, note: Note = python_warning) -> Table:
+    """Read delimited text or an xlsx workbook, told apart by their content."""
+    data, form = read_bytes(path), form or TableFormat()
+    if is_workbook(data):
+        return Table(read_workbook(str(path), data, form, note), form, note)
+    return Table(read_delimited(str(path), decode(path, data, form.encoding, note=note), form, note), form, note)

@@ -1,0 +1,131 @@
+"""Users' own functions and classes: loading them by name, and sending them to workers that lack the file."""
+
+import importlib
+import importlib.util
+import io
+import site
+import sys
+import sysconfig
+from functools import cache, lru_cache, reduce
+from pathlib import Path
+from types import FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from truecover import InputError
+
+from ..support.errors import suggestion
+
+
+def load_object(spec: str, folder: Path | None = None) -> Any:
+    """Load ``module:name`` or ``file.py:name``, looking in ``folder``, the working folder and then Python's path."""
+    module_name, _, name = (part.strip() for part in spec.rpartition(":"))
+    if not module_name or not name:
+        raise InputError(f"{spec!r} must have the form module:function or file.py:function")
+    folders = [path.resolve() for path in (folder, Path.cwd()) if path is not None]
+    file = None
+    if module_name.endswith(".py"):
+        file = next((base / module_name for base in folders if (base / module_name).is_file()), None)
+        if file is None:
+            raise InputError(f"there is no file {module_name}")
+        folders, module_name = [file.parent], file.stem
+    else:
+        file = next((base / f"{module_name}.py" for base in folders if (base / f"{module_name}.py").is_file()), None)
+
+    # The folders stay on the path, as a script's own does: a function may import its neighbours when it is called.
+    sys.path[:0] = [str(base) for base in folders if str(base) not in sys.path]
+    importlib.invalidate_caches()
+    try:
+        module = _import_file(file.resolve()) if file else importlib.import_module(module_name)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"cannot import {module_name}: {type(error).__name__}: {error}") from None
+    try:
+        return reduce(getattr, name.split("."), module)
+    except AttributeError:
+        public = [item for item, value in vars(module).items() if callable(value) and not item.startswith("_")]
+        raise InputError(f"{module_name} has no {name!r}; {suggestion(name, public)}") from None
+
+
+def _import_file(file: Path) -> ModuleType:
+    """Run a file as it is now. A module of that name loaded earlier could be stale, or another file altogether."""
+    name, loaded = file.stem, sys.modules.get(file.stem)
+    if name in sys.stdlib_module_names or (loaded is not None and not is_users(loaded)):
+        name = f"_user_{name}"
+    source = file.read_bytes()
+    if vars(sys.modules.get(name, sys)).get("_truecover_loaded") == (str(file), source):
+        return sys.modules[name]
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    exec(compile(source, str(file), "exec", dont_inherit=True), vars(module))
+    vars(module)["_truecover_loaded"] = (str(file), source)
+    return module
+
+
+@cache
+def _is_installed(file: str) -> bool:
+    roots = [*(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")), *site.getsitepackages()]
+    path = Path(file).resolve()
+    return "site-packages" in path.parts or any(path.is_relative_to(Path(root).resolve()) for root in roots)
+
+
+def is_users_file(module_name: str, file: str | None) -> bool:
+    """Whether a module is the user's own source: not Python's, truecover's or an installed library's."""
+    ours = module_name.partition(".")[0] in ("truecover", "truecover_studies")
+    return not ours and bool(file and file.endswith(".py") and not _is_installed(file))
+
+
+def is_users(module: ModuleType | None) -> bool:
+    if module is None:
+        return False
+    file = getattr(module, "__file__", None)
+    if file is None and (folders := list(getattr(module, "__path__", []))):  # A package without an __init__.py.
+        file = str(Path(folders[0], "__init__.py"))
+    return module.__name__ == "__main__" or is_users_file(module.__name__, file)
+
+
+def _cached(function: FunctionType, options: dict[str, Any]) -> Any:
+    return lru_cache(**options)(function)
+
+
+_CACHED: Any = type(cache(abs))
+
+
+class _ByValuePickler(cloudpickle.Pickler):
+    """Sends each of the user's modules that it meets by value."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.registered: list[ModuleType] = []
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, ModuleType) and is_users(obj):
+            # Made empty and then filled, since a package and its modules refer to each other.
+            members = {name: value for name, value in vars(obj).items() if not name.startswith(("__", "_truecover"))}
+            return ModuleType, (obj.__name__,), members
+        if isinstance(obj, _CACHED) and is_users(sys.modules.get(obj.__module__)):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if isinstance(obj, FunctionType | type):
+            module = sys.modules.get(obj.__module__)
+            if module and is_users(module) and module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                cloudpickle.register_pickle_by_value(module)
+                self.registered.append(module)
+        return super().reducer_override(obj)
+
+
+def pack(obj: object) -> bytes:
+    """Pickle an object with all of the user's own code that it needs. Installed libraries go by name."""
+    buffer = io.BytesIO()
+    pickler = _ByValuePickler(buffer)
+    try:
+        pickler.dump(obj)
+    except Exception as error:
+        raise InputError(
+            f"a method or scenario cannot be sent to the workers ({error}); "
+            "open files, locks and connections inside the function, not beside it"
+        ) from None
+    finally:
+        for module in pickler.registered:
+            cloudpickle.unregister_pickle_by_value(module)
+    return buffer.getvalue()

@@ -1,0 +1,111 @@
+"""One time series from the tables of one or more files."""
+
+import re
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from truecover import InputError
+from truecover.checks import Floats
+
+from ..files.dates import DateForm, Times, read_times
+from ..files.tables import Table
+
+Stamps = Literal["start", "end"]
+
+
+class Series(NamedTuple):
+    """Readings in order of time. A missing value is NaN."""
+
+    name: str
+    times: Times
+    values: Floats
+
+
+def read_series(
+    tables: Sequence[Table],
+    *,
+    column: str | None = None,
+    time: Sequence[str] = (),
+    dates: DateForm | None = None,
+    stamps: Stamps | None = None,
+) -> Series:
+    """Join the tables. A reading that two of them share counts once; if they differ on it, that is an error.
+
+    ``stamps`` says whether a time marks the start or the end of the interval that its reading stands for. By default
+    it marks the end in a table that has the time 24:00.
+    """
+    pieces = [_read_one(table, column, time, dates, stamps) for table in tables]
+    if len(names := dict.fromkeys(piece.name for piece in pieces)) > 1:
+        tables[0].note(f"the files name the column {' and '.join(map(repr, names))}; check that the units are the same")
+    times, values = np.concatenate([p.times for p in pieces]), np.concatenate([p.values for p in pieces])
+    file = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    row = np.concatenate([np.arange(len(table)) for table in tables])
+
+    # In this order, each time's readings are together, led by those of the first file that has a value for it.
+    order = np.lexsort((file, np.isnan(values), times))
+    times, values, file, row = times[order], values[order], file[order], row[order]
+    leader = np.searchsorted(times, times)
+    shared = file != file[leader]
+    for i in np.flatnonzero(shared & ~np.isnan(values) & (values != values[leader])):
+        same_time = slice(leader[i], i)
+        if values[i] not in values[same_time][~shared[same_time]]:  # A repeated hour has two values in each file.
+            one, other = (f"{tables[file[k]].source}, line {tables[file[k]].lines[row[k]]}" for k in (leader[i], i))
+            raise InputError(
+                f"{one} and {other} give different values for the same time; "
+                "the files must be parts of one series, so remove the overlap"
+            )
+    if shared.any():
+        tables[0].note(f"{shared.sum()} rows repeat a time that another file has, and were counted once")
+    return Series(pieces[0].name, times[~shared], values[~shared])
+
+
+def _read_one(
+    table: Table, column: str | None, time: Sequence[str], dates: DateForm | None, stamps: Stamps | None
+) -> Series:
+    times, used, ends_days = read_times(table, time, dates)
+    j = _only_numeric_column(table, used) if column is None else table.column(column)
+    if j in used:
+        raise InputError(f"{table.source}: {table.label(j)} holds the times; choose the readings with --column")
+    values = table.numbers(j, gaps=True)
+    if np.isnan(values).all():
+        raise InputError(f"{table.source}: {table.label(j)} has only missing values")
+    _point_out_sentinel(table, j, values)
+
+    distinct, first = np.unique(times, return_index=True)
+    if len(distinct) < len(times):
+        i = int(np.setdiff1d(np.arange(len(times)), first)[0])
+        table.note(
+            f"{table.source}: {len(times) - len(distinct)} rows repeat an earlier time, "
+            f"first on line {table.lines[i]}, as when clocks go back; all were kept"
+        )
+    step = np.median(np.diff(distinct)) if len(distinct) > 1 else np.timedelta64(0, "s")
+    if stamps == "end" or (stamps is None and ends_days):
+        times = times - step
+        if stamps is None:
+            table.note(f"{table.source}: 24:00 shows that a time marks the end of its reading; if not, --stamps start")
+    if step > np.timedelta64(27, "D") and (distinct == distinct.astype("datetime64[M]")).all():
+        # The first of March lies in the second twelfth of the year. The middle of a month is in its own twelfth.
+        times = times + np.timedelta64(14, "D")
+    return Series(table.names[j] if table.is_named(j) else table.label(j), times, values)
+
+
+def _only_numeric_column(table: Table, besides: list[int]) -> int:
+    first, *others = table.numeric_columns(besides)
+    if others:
+        names = ", ".join(repr(table.names[j]) for j in (first, *others))
+        raise InputError(f"{table.source} has several columns of numbers ({names}); choose one with --column")
+    return first
+
+
+def _point_out_sentinel(table: Table, j: int, values: Floats) -> None:
+    """A value such as −999, far from all the others, is likelier a mark for a gap than a reading."""
+    distinct = np.unique(values[~np.isnan(values)])
+    for extreme, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        nines = re.fullmatch(r"-?99+(\.9+)?", f"{extreme:.10g}")
+        if nines and len(rest) and (extreme < 0 <= rest[0] or np.abs(rest - extreme).min() > np.ptp(rest)):
+            table.note(
+                f"{table.place(int(np.argmax(values == extreme)), j)}: {extreme:.10g} was used as a reading; "
+                f"if it marks a gap, give --missing {extreme:.10g}"
+            )

@@ -1,0 +1,1 @@
+"""What every stage uses: errors, text output, progress and the style of plots."""
