@@ -17,6 +17,7 @@ lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 benchmarks: $(READY)
 	set -e; for name in kernel pipeline regions resampling; do $(BIN)/python benchmarks/$$name.py; done

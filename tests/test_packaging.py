@@ -32,9 +32,9 @@ def test_a_wheel_works_in_any_folder_with_nowhere_to_write_a_cache(tmp_path, mon
 import truecover_studies as ts
 from truecover_studies import cli
 from truecover_studies.running import cluster
-from truecover_studies.kernel import driver as kernel
+from truecover_studies.kernel import compile
 from truecover_studies.reproduce import willink_hall
-assert ts.__file__.startswith({str(site)!r}) and kernel.compile.cache_folder() is None
+assert ts.__file__.startswith({str(site)!r}) and compile.cache_folder() is None
 assert cluster.settings()["distributed.worker.profile.enabled"] is False
 assert len(ts.Study.load("willink-hall-dimensions").grid) == len(willink_hall.published("table3"))
 study = ts.Study(scenario="one-sample", methods=[lambda x: (-1, 1)], trials=9, grid=dict(n=3))
@@ -77,3 +77,18 @@ def test_every_command_has_an_example_and_json(cli, command):
 def test_every_public_name_exists_and_is_documented(package):
     module = __import__(package)
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
+
+
+def test_a_type_checker_sees_the_lazy_names(tmp_path):
+    (tmp_path / "use.py").write_text("import truecover_studies\nreveal_type(truecover_studies.run_study)\n")
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--no-site-packages",
+        "--ignore-missing-imports",
+        "--follow-imports=silent",
+    ]
+    environment = os.environ | {"MYPYPATH": str(ROOT / "studies")}
+    done = subprocess.run([*command, "use.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert "workers: int | None =" in done.stdout, done.stdout

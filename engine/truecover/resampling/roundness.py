@@ -27,6 +27,8 @@ Complexes = NDArray[np.complex128]
 # The spread 1 − μₖ²/q² of the points z is 1 at best, and noise grows as its inverse square root. A harmonic counts as
 # inseparable when noise grows tenfold, so that equal steps are recognised even if the angles have been rounded.
 LEAST_SPREAD = 0.01
+PROFILES = ("component", "spindle")
+"""The order of the two profiles in every result."""
 FEWEST_TRACES_TO_RESAMPLE = 4
 
 

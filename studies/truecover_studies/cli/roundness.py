@@ -8,9 +8,9 @@ import typer
 
 from truecover import Bootstrap, InputError, RoundnessSeparation
 from truecover.resampling.result import IntervalMethod
-from truecover.resampling.roundness import FEWEST_TRACES_TO_RESAMPLE
+from truecover.resampling.roundness import FEWEST_TRACES_TO_RESAMPLE, PROFILES
 
-from ..measurement.traces import PROFILES, read_traces
+from ..measurement.traces import read_traces
 from .common import print_json, print_table
 from .groups import with_option_groups
 from .resampling_options import ResamplingOptions, cautions_about, figures

@@ -10,11 +10,12 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from ..files.usercode import load_object
-from ..files.validation import Document, Key, Number, Strict, Whole, as_list
+from ..files.validation import Document, Key, Number, Strict, Whole, as_list, number_between, parse_level, whole_number
+from ..search.catalogue import BUILT_IN
 from ..support.errors import suggestion
 from ..trials import scenarios
-from ..trials.methods import BUILT_IN, Method
-from ..trials.scenarios.base import Parameter, Scenario, Value, as_scenario, number_between, whole_number
+from ..trials.methods import Method
+from ..trials.scenarios.base import Parameter, Scenario, Value, as_scenario
 from ..trials.scenarios.inputs import matrices
 from .grid import Condition, Grid, show_value, slabs
 
@@ -26,9 +27,6 @@ _RESULT_COLUMN = re.compile(
     r"method|trials|covered|failed|coverage|mc_se|ci_low|ci_high|(size|dof|failure_rate)(_se)?|discordant_.*"
     r"|cause|count|first_trial"
 )
-
-
-parse_level = number_between(0.001, 0.9999999)
 
 
 def _probability(value: float) -> float:

@@ -55,6 +55,37 @@ def parse_whole(value: object) -> int:
     return int(number)
 
 
+def whole_number(low: int, high: float = 10**9) -> Callable[[Any], int]:
+    def parse(value: Any) -> int:
+        if not low <= (count := parse_whole(value)) <= high:
+            raise ValueError(f"must be a whole number from {low} to {high:,.0f}, not {count}")
+        return count
+
+    return parse
+
+
+def number_between(low: float, high: float) -> Callable[[Any], float]:
+    """A parser for numbers strictly between two limits."""
+
+    def parse(value: Any) -> float:
+        if not low < (number := parse_number(value)) < high:
+            raise ValueError(f"must be above {low:g} and below {high:g}, not {number:g}")
+        return number
+
+    return parse
+
+
+parse_level = number_between(0.001, 0.9999999)
+
+
+def parse_argument(name: str, parse: Callable[[Any], Any], value: Any) -> Any:
+    """Parse an argument of a public function, and name it in the error."""
+    try:
+        return parse(value)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
 def _brief(value: object) -> str:
     text = repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."

@@ -18,7 +18,7 @@ from ..store.summary import wilson_interval
 from .criteria import Bounds, Criterion, baselines
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from ..running.cluster import Client
 
 WORST_CELLS = 5
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from truecover import Bootstrap, RoundnessSeparation, SeasonalTrend
 from truecover.checks import Floats
 from truecover.resampling.distribution import Interval
+from truecover.resampling.roundness import PROFILES
 
 from ..support.plotting import COLOURS, literal, new_figure
-from .traces import PROFILES
 
 
 def _histogram(axes: Axes, result: Bootstrap, j: int, intervals: Mapping[str, Interval], label: str) -> None:

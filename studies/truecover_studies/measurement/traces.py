@@ -11,8 +11,6 @@ from truecover.checks import Floats
 
 from ..files.tables import Table
 
-PROFILES = ("component", "spindle")
-
 _ANGLE = re.compile(
     r"(?:(?:phi|φ|ϕ|index|angle|deg)[ _=:]*)?([+-]?\d+(?:[.,]\d*)?(?:e[+-]?\d+)?)"
     r"[ _]?(?:°|º|deg|degrees?)?(?: ?[(\[/].*)?",

@@ -8,12 +8,13 @@ from truecover import Budget, InputError, UnboundedRegionError, confidence_regio
 from truecover.checks import as_count
 from truecover.methods import DEFAULT_METHOD
 
+from ..files.validation import parse_argument
 from ..support.progress import progress_bar
-from ..trials.methods import BUILT_IN
 from ..trials.scenarios.inputs import MAX_INPUTS
 from .calibration import checked_budget, whole_dofs
+from .catalogue import BUILT_IN, rule_of
 from .simulate import simulate
-from .worst_case import CONFIRMING_TRIALS, checked, find_extreme, parse_effort, rule_of
+from .worst_case import CONFIRMING_TRIALS, find_extreme, parse_effort
 
 _TOLERATED_EXCESS = 0.1
 """A method is good enough if, at worst, it misses this much more often than it should: 0.945 for 0.95."""
@@ -53,7 +54,7 @@ def audit_budget(
     p, level = checked_budget(budget, level)
     if budget.value.ndim > 1 or len(budget.dofs) > MAX_INPUTS:
         raise InputError(f"an audit takes one budget, not a batch, with at most {MAX_INPUTS} inputs")
-    effort, seed = checked("effort", parse_effort, effort), as_count(seed, "seed", 0)
+    effort, seed = parse_argument("effort", parse_effort, effort), as_count(seed, "seed", 0)
     reference = confidence_region(budget, "chi2", level=level).log_volume
     dofs = tuple(whole_dofs(budget.dofs).tolist())
     observed = budget.covariances / budget.covariance.max()

@@ -23,14 +23,14 @@ from truecover.dof import reciprocal, share_moments
 from truecover.estimate import as_budget
 from truecover.factors import hotelling_or_inf
 
-from ..design.reader import parse_level
+from ..files.validation import parse_argument, parse_level
 from ..files.writing import replacing
 from ..kernel.compile import cache_folder
 from ..kernel.rules import RULES, Dofs, Rule
 from ..trials.scenarios.inputs import parse_dimension
+from .finalists import finalists
 from .simulate import simulate
 from .space import Space
-from .worst_case import checked, finalists
 
 _DEGREE = 5
 _WARP = 0.25  # The smaller, the more of the polynomial's freedom goes to small x.
@@ -191,7 +191,9 @@ def calibrated_region(budget: Budget, *, level: float = 0.95) -> Ellipsoid:
 
 def checked_budget(budget: Budget, level: float) -> tuple[int, float]:
     """The dimension and the level, if they can be simulated."""
-    return checked("p", parse_dimension, as_budget(budget).dimension), checked("level", parse_level, level)
+    return parse_argument("p", parse_dimension, as_budget(budget).dimension), parse_argument(
+        "level", parse_level, level
+    )
 
 
 def whole_dofs(dofs: Floats) -> Floats:

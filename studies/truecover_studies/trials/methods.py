@@ -168,17 +168,6 @@ def _engine_region(name: str, budget: Budget, level: float) -> Region:
     return confidence_region(budget, name, level=level)
 
 
-def _calibrated_region(budget: Budget, level: float) -> Region:
-    from ..search.calibration import calibrated_region
-
-    return calibrated_region(budget, level=level)
-
-
-def _calibrated_rule(*arguments: Any) -> Any:
-    from ..search.calibration import calibrated_rule
-
-    return calibrated_rule(*arguments)
-
-
-BUILT_IN = {name: Method(name, batched(partial(_engine_region, name)), rule, name) for name, rule in RULES.items()}
-BUILT_IN["calibrated"] = Method("calibrated", batched(_calibrated_region), _calibrated_rule, "calibrated")
+ENGINE_METHODS = {
+    name: Method(name, batched(partial(_engine_region, name)), rule, name) for name, rule in RULES.items()
+}

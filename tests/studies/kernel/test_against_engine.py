@@ -9,7 +9,8 @@ import truecover as tc
 from truecover_studies.kernel import driver as kernel
 from truecover_studies.kernel.outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SUMS, VERDICT
 from truecover_studies.kernel.rules import RULES
-from truecover_studies.trials.methods import BUILT_IN, Trials
+from truecover_studies.search.catalogue import BUILT_IN
+from truecover_studies.trials.methods import Trials
 
 KEY = np.array([11, 12], np.uint64)
 INF = np.inf

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from truecover import Budget, InputError
 from truecover.checks import Bools, Floats
 
-from ...files.validation import parse_number, parse_whole
+from ...files.validation import parse_number
 from ...kernel.keys import BLOCK, Keys, generator
 
 if TYPE_CHECKING:
@@ -41,26 +41,6 @@ class Parameter:
     is_matrix: bool = False
     is_text: bool = False
     """Set for an axis of text that has no default to show it."""
-
-
-def whole_number(low: int, high: float = 10**9) -> Callable[[Any], int]:
-    def parse(value: Any) -> int:
-        if not low <= (count := parse_whole(value)) <= high:
-            raise ValueError(f"must be a whole number from {low} to {high:,.0f}, not {count}")
-        return count
-
-    return parse
-
-
-def number_between(low: float, high: float) -> Callable[[Any], float]:
-    """A parser for numbers strictly between two limits."""
-
-    def parse(value: Any) -> float:
-        if not low < (number := parse_number(value)) < high:
-            raise ValueError(f"must be above {low:g} and below {high:g}, not {number:g}")
-        return number
-
-    return parse
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from truecover import InputError
 from truecover.checks import Floats, as_covariance
 from truecover.linalg import diagonal, try_whitening
 
-from ...files.validation import as_list, parse_number
-from .base import Columns, Impossible, Parameter, Value, number_between, whole_number
+from ...files.validation import as_list, number_between, parse_number, whole_number
+from .base import Columns, Impossible, Parameter, Value
 from .distributions import parse_distribution
 
 MAX_DIMENSION = 30

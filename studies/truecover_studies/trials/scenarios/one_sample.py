@@ -6,7 +6,8 @@ import numpy as np
 
 from truecover.linalg import cholesky
 
-from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario, number_between, whole_number
+from ...files.validation import number_between, whole_number
+from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario
 from .distributions import parse_distribution, standard_sample
 from .inputs import impossible_correlation, parse_dimension
 from .measurement import MAX_RAW_VALUES

@@ -23,15 +23,14 @@ from truecover import (
 from truecover.checks import Floats
 from truecover.resampling.regression import Residuals
 from truecover.resampling.result import IntervalMethod
-from truecover.resampling.roundness import FEWEST_TRACES_TO_RESAMPLE, RoundnessBootstrap
+from truecover.resampling.roundness import FEWEST_TRACES_TO_RESAMPLE, PROFILES, RoundnessBootstrap
 from truecover.resampling.trend import MOST_PARTS
 
-from ...files.validation import parse_number
-from ...measurement.traces import PROFILES
+from ...files.validation import number_between, parse_number, whole_number
 from ...support.errors import suggestion
 from ..simulation import HIGHEST_HARMONIC, autoregressive, exact_traces, uneven_angles
 from ..statistics import STATISTICS
-from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario, number_between, whole_number
+from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario
 
 Ends = tuple[Floats, Floats]
 

@@ -11,10 +11,11 @@ from truecover import Estimate, linear_combination
 from truecover.checks import Floats
 from truecover.linalg import cholesky
 
+from ...files.validation import number_between
 from ...kernel.keys import OBSERVATIONS, Keys, generator
 from ...kernel.rules import Dofs
 from . import inputs
-from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario, number_between
+from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario
 from .distributions import standard_sample
 from .measurement import MAX_RAW_VALUES, Measurement, Samples, normal_samples, summarise
 

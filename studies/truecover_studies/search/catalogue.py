@@ -1,0 +1,32 @@
+"""Every built-in method by name: the engine's, and ``calibrated``, whose search is loaded only when it is used."""
+
+from truecover import Budget, InputError, Region
+
+from ..kernel.rules import Dofs, Rule
+from ..support.errors import suggestion
+from ..trials.methods import ENGINE_METHODS, Method, batched
+
+
+def _calibrated_region(budget: Budget, level: float) -> Region:
+    from .calibration import calibrated_region
+
+    return calibrated_region(budget, level=level)
+
+
+def _calibrated_rule(p: int, dofs: Dofs, level: float) -> Rule:
+    from .calibration import calibrated_rule
+
+    return calibrated_rule(p, dofs, level)
+
+
+BUILT_IN = ENGINE_METHODS | {
+    "calibrated": Method("calibrated", batched(_calibrated_region), _calibrated_rule, "calibrated")
+}
+
+
+def rule_of(method: str, p: int, dofs: Dofs, level: float) -> Rule:
+    if method not in BUILT_IN:
+        raise InputError(f"there is no method {method!r}; {suggestion(method, BUILT_IN)}")
+    maker = BUILT_IN[method].rule
+    assert maker is not None
+    return maker(p, dofs, level)
