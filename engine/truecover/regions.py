@@ -15,10 +15,15 @@ from .estimate import Budget
 from .factors import hotelling_critical_value
 from .linalg import cholesky, whitening
 
-ROUGH_YAO_VOLUME = (
-    "the volume of Yao's region is rough, and can be several times too small, for p > 2 with an input of fewer than "
-    "2p degrees of freedom: the region has narrow spikes. Its coverage is not affected."
-)
+
+def warn_if_yao_volume_is_rough(p: int, fewest_dof: float, category: type[Warning] = UserWarning) -> None:
+    if p > 2 and fewest_dof < 2 * p:
+        warnings.warn(
+            "the volume of Yao's region is rough, and can be several times too small, for p > 2 with an input of fewer "
+            "than 2p degrees of freedom: the region has narrow spikes. Its coverage is not affected.",
+            category,
+            stacklevel=3,
+        )
 
 
 def _log_unit_ball(p: int) -> float:
@@ -215,8 +220,7 @@ class YaoRegion(Region):
     @property
     def log_volume(self) -> Floats:
         p = self.dimension
-        if p > 2 and self._dofs.min() < 2 * p:
-            warnings.warn(ROUGH_YAO_VOLUME, stacklevel=2)
+        warn_if_yao_volume_is_rough(p, self._dofs.min())
         log_radii = np.log(self._k_along(quadrature_directions(p)))
         log_mean = special.logsumexp(p * log_radii, axis=-1) - np.log(log_radii.shape[-1])
         return _log_unit_ball(p) + log_mean + self._whitening.log_determinant / 2

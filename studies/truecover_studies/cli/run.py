@@ -1,9 +1,7 @@
 """``truecover run``, ``truecover studies`` and ``truecover replay``"""
 
 import os
-import sys
 import traceback
-from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -26,8 +24,7 @@ StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, o
 def load_study(source: str, **changes: Any) -> "Study":
     from ..design.study import Study
 
-    with redirect_stdout(sys.stderr):  # The user's modules may print as they load.
-        return Study.load(source, **{key: value for key, value in changes.items() if value is not None})
+    return Study.load(source, **{key: value for key, value in changes.items() if value is not None})
 
 
 def run(
@@ -103,8 +100,7 @@ def _preview(study: "Study", out: Path, workers: int | None, json: bool) -> None
     from ..running.preview import preview
     from ..support.progress import duration
 
-    with redirect_stdout(sys.stderr):
-        plan = preview(study, out)
+    plan = preview(study, out)
     cores = (os.cpu_count() or 1) if workers is None else max(workers, 1)
     if json:
         print_json(asdict(plan) | {"workers": cores, "estimated_seconds": plan.core_seconds / cores})
@@ -160,8 +156,7 @@ def replay(
     """
     from ..running.replay import replay_trial
 
-    with redirect_stdout(sys.stderr):
-        found = replay_trial(load_study(study_name, seed=seed), cell, trial)
+    found = replay_trial(load_study(study_name, seed=seed), cell, trial)
     data = found.data
     if isinstance(data, Budget):
         data = {"value": data.value, "covariances": data.covariances, "dofs": data.dofs}

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from truecover import InputError
 
+from ..files.usercode import prints_to_stderr
 from ..files.validation import Document
 from ..files.yamlfile import read_yaml
 from ..kernel.keys import Keys, term
@@ -50,6 +51,7 @@ class Study:
         study._read(document, path.parent)
         return study
 
+    @prints_to_stderr
     def _read(self, document: Document, folder: Path | None) -> None:
         settings = document.attempt(Settings)
         if not isinstance(document.data, Mapping):

@@ -6,6 +6,8 @@ import io
 import site
 import sys
 import sysconfig
+import threading
+from contextlib import ContextDecorator
 from functools import cache, lru_cache, reduce
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -18,6 +20,30 @@ from truecover import InputError
 from ..support.errors import suggestion
 
 
+class _PrintsToStderr(ContextDecorator):
+    """Standard output is for results, so what users' code prints goes to standard error. Threads may overlap."""
+
+    def __init__(self) -> None:
+        self._lock, self._users, self._usual = threading.Lock(), 0, sys.stdout
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._usual, sys.stdout = sys.stdout, sys.stderr
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                sys.stdout = self._usual
+
+
+prints_to_stderr = _PrintsToStderr()
+"""Wraps every call of a user's code, as a decorator or in ``with``."""
+
+
+@prints_to_stderr
 def load_object(spec: str, folder: Path | None = None) -> Any:
     """Load ``module:name`` or ``file.py:name``, looking in ``folder``, the working folder and then Python's path."""
     module_name, _, name = (part.strip() for part in spec.rpartition(":"))

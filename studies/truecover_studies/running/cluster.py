@@ -137,7 +137,6 @@ def _start(workers: int | None, stack: ExitStack) -> Any:
                 "scheduler_kwargs": web,
                 "worker_dashboard_address": "127.0.0.1:0",
                 "local_directory": stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)),
-                "preload": ["import sys\nsys.stdout = sys.stderr"],  # A method's prints must not spoil our JSON.
                 "silence_logs": logging.CRITICAL,
             }
             with _interrupts_held():

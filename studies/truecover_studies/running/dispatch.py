@@ -15,6 +15,7 @@ from distributed import Client, Future, KilledWorker
 
 from truecover import TruecoverError, __version__
 
+from ..files.usercode import prints_to_stderr
 from ..support.errors import RunError, RunWarning
 from .cluster import timeout
 
@@ -29,6 +30,7 @@ def _unpack(function: bytes) -> Callable[..., Any]:
     return pickle.loads(function)
 
 
+@prints_to_stderr
 def call_packed(function: bytes, arguments: bytes) -> bytes:
     try:
         try:

@@ -8,6 +8,7 @@ import numpy as np
 from truecover.checks import as_count
 
 from ..design.study import StudySource, as_study
+from ..files.usercode import prints_to_stderr
 from ..kernel.outcomes import CAUSES, COVERED, MISSED, VERDICT
 from ..trials.scenarios.base import Cell, cell_at, take
 
@@ -24,6 +25,7 @@ class Trial:
     """What each method returned, or the exception that it raised, with its traceback."""
 
 
+@prints_to_stderr
 def replay_trial(study: StudySource, cell: Cell | str, trial: int) -> Trial:
     """Draw one trial again and apply every method to it. ``cell`` is like ``{"n1": 4}`` or ``"n1=4,n2=8"``.
 

@@ -1,10 +1,10 @@
 """The runner: finds what is missing, has it computed, and stores each chunk as it arrives."""
 
 import os
-import sys
+import re
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, redirect_stdout
+from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from truecover import InputError
 from truecover.checks import as_count
-from truecover.regions import ROUGH_YAO_VOLUME
+from truecover.regions import warn_if_yao_volume_is_rough
 
 from ..design.study import Study, StudySource, as_study
 from ..files.usercode import pack
@@ -47,6 +47,13 @@ def arguments(study: Study, chunk: Chunk) -> tuple[Any, ...]:
     return chunk.methods, study.grid.columns(chunk.cells), study.keys(chunk.cells), chunk.start, chunk.stop
 
 
+def _warn_of_rough_sizes(study: Study) -> None:
+    """The kernel measures Yao's volume as the engine does, but cannot warn."""
+    if "size" in study.job.measures and any(method.built_in == "yao" for method in study.job.methods.values()):
+        sizes = [values.min() for name, values in study.grid.axes.items() if re.fullmatch(r"n\d+", name)]
+        warn_if_yao_volume_is_rough(np.max(study.grid.axes.get("p", 2)), min(sizes, default=1) - 1, RunWarning)
+
+
 class Runner(ExitStack):
     """Runs studies in one place: on a cluster, which starts when first needed, or in this process for 0 workers."""
 
@@ -75,9 +82,7 @@ class Runner(ExitStack):
 
     def run(self, study: Study, out: Path | None = None) -> Ledger:
         """Run or resume a study. With a folder, its chunks and its summary are written there."""
-        has_yao = any(method.built_in == "yao" for method in study.job.methods.values())
-        if has_yao and "size" in study.job.measures and np.max(study.grid.axes.get("p", 2)) > 2:
-            warnings.warn(ROUGH_YAO_VOLUME, RunWarning, 1)
+        _warn_of_rough_sizes(study)
         if out is None:
             return self._complete(study, None)
         with open_store(out, study) as store:
@@ -124,9 +129,7 @@ class Runner(ExitStack):
         calls = ((piece, arguments(study, piece[0])) for piece in cutter)
         if self.in_process:
             for piece, given in calls:
-                with redirect_stdout(sys.stderr):  # As on a worker.
-                    tally = study.job.tally(*given)
-                yield piece, tally
+                yield piece, study.job.tally(*given)
             return
         function = pack(study.job.tally)
         for result in self._dispatcher.map(function, calls):

@@ -12,6 +12,7 @@ from truecover import Budget, Ellipsoid, InputError, TruecoverError, gaussian_co
 from truecover.checks import Floats, as_covariance, as_vectors
 from truecover.linalg import diagonal, whitening
 
+from ..files.usercode import prints_to_stderr
 from ..kernel.keys import Keys
 from ..kernel.outcomes import CAUSES, MISSED, SUMS, VERDICT
 from ..kernel.rules import Dofs
@@ -66,6 +67,7 @@ class Job:
     level: float
     measures: frozenset[str]
 
+    @prints_to_stderr
     def tally(self, names: Sequence[str], cells: Columns, keys: Keys, start: int, stop: int) -> Tally:
         began = time.perf_counter()
         methods = tuple(self.methods[name] for name in names)
