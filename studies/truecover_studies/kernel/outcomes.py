@@ -19,3 +19,16 @@ MEASURES = {"size": LOG_VOLUME, "dof": DOF, "conditional": CHANCE}
 """Each optional measure keeps the count, the sum and the sum of squares of one row's finite values."""
 
 SUMS = ("covered", "failed", *(f"{measure}_{part}" for measure in MEASURES for part in ("count", "sum", "squares")))
+
+SCRAMBLINGS = 16
+"""The quasi estimator's independent series of points. Trial t belongs to series t % SCRAMBLINGS."""
+CROWDED_INPUTS = 2
+"""The inputs whose points are crowded towards small variances. Each multiplies a point's weight by up to 2."""
+
+MISS_SUMS = tuple(f"miss_{scrambling}" for scrambling in range(SCRAMBLINGS))
+QUASI_SUMS = (*SUMS, "weight", "unbounded", "miss_squares", *MISS_SUMS)
+"""The quasi estimator's sums, in which each point counts by its weight. Those of the conditional measure stay 0.
+
+``weight`` is that of all points, and ``unbounded`` is the part of ``failed`` that is not due to a singular covariance.
+``miss_r`` adds up weight × (1 − CHANCE) in scrambling r, and ``miss_squares`` the squares of those terms in all.
+"""
