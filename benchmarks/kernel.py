@@ -82,7 +82,7 @@ def profile(groups):
     work = []
     for dofs, keys, true in groups:
         nu = np.array(dofs)
-        work.append((keys, *compiled._factorise(true, nu), nu, streams.new_streams(), compiled._new_block(2, nu)))
+        work.append((keys, *compiled.factorise(true, nu), nu, streams.new_streams(), compiled._new_block(2, nu)))
 
     def run(stages):
         for arguments in work:

@@ -48,7 +48,7 @@ def _new_block(p: int, dofs: Floats) -> loops.Block:
     return loops.Block(drawn, np.ones(BLOCK, np.uint8), np.zeros(BLOCK, np.uint32), waiting)
 
 
-def _factorise(covariances: Floats, dofs: Floats) -> tuple[Floats, Floats]:
+def factorise(covariances: Floats, dofs: Floats) -> tuple[Floats, Floats]:
     """Roots of the combined covariance, and the Gᵢ that scale standard Wishart matrices to the inputs' uᵢ."""
     scale = np.sqrt(np.where(np.isinf(dofs), 1, dofs))[:, None, None]
     return cholesky(covariances.sum(axis=-3)), cholesky(covariances) / scale
@@ -58,7 +58,7 @@ def draw(key: Keys, covariances: Floats, dofs: Dofs, first_block: int, blocks: i
     """The errors, (trials, p), and the estimated covariances, (trials, m, p, p), of whole blocks of one cell."""
     (m, p, _), nu = covariances.shape, np.array(dofs, float)
     errors, estimated = np.empty((blocks * BLOCK, p)), np.empty((blocks * BLOCK, m, p, p))
-    (root, factors), block, tile = _factorise(covariances, nu), _new_block(p, nu), new_tile(p, m, with_gv=False)
+    (root, factors), block, tile = factorise(covariances, nu), _new_block(p, nu), new_tile(p, m, with_gv=False)
     loops.draw_experiments(key.copy(), root, factors, nu, first_block, new_streams(), block, tile, errors, estimated)
     return errors, estimated
 
@@ -99,7 +99,7 @@ class Kernel:
         # That holds if the region is sure to be bounded, which it is when every input has ν ≥ p.
         self.floor = min(floors) * (1 - 1e-4) if min(dofs) >= p and not fields[1:].any() else 0.0
 
-    def _workspace(self) -> tuple[Tile, Array]:
+    def workspace(self) -> tuple[Tile, Array]:
         """Made anew for each call, so that threads can share a kernel."""
         tile = new_tile(self.p, len(self.dofs), with_gv=self.rules.wanted[GV])
         return tile, aligned((len(self.rules.shapes), len(self.rules.fields), TILE))
@@ -112,7 +112,7 @@ class Kernel:
         sums, discordant = np.zeros((cells, methods, len(SUMS))), np.zeros((cells, *(methods * self.paired,) * 2))
         loops.tally_cells(
             np.array(keys, order="C"),
-            *_factorise(covariances, self.dofs),
+            *factorise(covariances, self.dofs),
             np.zeros(cells) if references is None else np.array(references, float),
             self.dofs,
             1 / self.dofs,
@@ -122,7 +122,7 @@ class Kernel:
             self.floor,
             new_streams(),
             _new_block(self.p, self.dofs),
-            *self._workspace(),
+            *self.workspace(),
             sums,
             discordant,
         )
@@ -133,5 +133,5 @@ class Kernel:
         out = np.empty((len(self.rules.shapes), len(self.rules.fields), len(errors)))
         given = (errors, covariances, np.zeros(len(errors)) if radii is None else radii)
         errors, covariances, radii = (np.require(array, float, ["C", "W"]) for array in given)
-        loops.judge_experiments(errors, covariances, radii, 1 / self.dofs, self.rules, *self._workspace(), out)
+        loops.judge_experiments(errors, covariances, radii, 1 / self.dofs, self.rules, *self.workspace(), out)
         return out

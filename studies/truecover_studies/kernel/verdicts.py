@@ -76,7 +76,11 @@ def judge(tile: Tile, reciprocal_dofs: Array, rules: Rules, count: int, outcomes
     for method in range(len(rules.shapes)):
         out, pole, curve = outcomes[method], rules.poles[method], rules.curves[method]
         if rules.shapes[method] == BOX:
-            _judge_box(tile, reciprocal_dofs, curve, count, out)
+            _judge_box(tile, reciprocal_dofs, curve, count, out, x)
+            if rules.fields[CHANCE]:
+                for t in range(TILE):
+                    x[t] = exp(2 * x[t]) * tile.radius[t]
+                _chi_squared_cdf(x, p, out[CHANCE], tile.rows[0])
             continue
         fill(x, 0.0)
         for row in range(rules.weights.shape[1]):
@@ -154,12 +158,14 @@ def _yao_log_critical_value(
 
 
 @compiled
-def _judge_box(tile: Tile, reciprocal_dofs: Array, curve: Array, count: int, out: Array) -> None:
+def _judge_box(tile: Tile, reciprocal_dofs: Array, curve: Array, count: int, out: Array, room: Array) -> None:
+    """``room`` becomes the logarithm of the factor by which the error could grow and stay inside."""
     variance, x, log_critical = tile.rows[0], tile.rows[1], tile.rows[2]
     verdict, log_volume = out[VERDICT], out[LOG_VOLUME]
     fill(verdict, COVERED)
     fill(log_volume, 0.0)
     fill(out[DOF], np.nan)
+    fill(room, np.inf)
     for j in range(tile.error.shape[0]):
         fill(variance, 0.0)
         fill(x, 0.0)
@@ -173,6 +179,8 @@ def _judge_box(tile: Tile, reciprocal_dofs: Array, curve: Array, count: int, out
         for t in range(TILE):
             log_half_width = (log_critical[t] + log(variance[t])) / 2
             log_volume[t] += math.log(2) + log_half_width
-            found = COVERED if log(abs(error[t])) <= log_half_width else MISSED
+            log_error = log(abs(error[t]))
+            room[t] = min(room[t], log_half_width - log_error)
+            found = COVERED if log_error <= log_half_width else MISSED
             found = found if log_critical[t] < np.inf else UNBOUNDED
             verdict[t] = max(verdict[t], found if variance[t] > 0 else SINGULAR_COVARIANCE)
