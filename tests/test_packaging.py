@@ -37,7 +37,7 @@ from truecover_studies.reproduce import willink_hall
 assert ts.__file__.startswith({str(site)!r}) and compile.cache_folder() is None
 assert cluster.settings()["distributed.worker.profile.enabled"] is False
 assert len(ts.Study.load("willink-hall-dimensions").grid) == len(willink_hall.published("table3"))
-study = ts.Study(scenario="one-sample", methods=[lambda x: (-1, 1)], trials=9, grid=dict(n=3))
+study = ts.Study(scenario="one-sample", methods=[lambda x: (-1, 1)], trials=99, grid=dict(n=3))
 ts.run_study(study, "out", workers=0)
 cli.main(["report", "out"])
 """

@@ -1,5 +1,6 @@
 from .design.study import Study as Study
 from .gate.assertion import assert_coverage as assert_coverage
+from .gate.assertion import assert_rejection_rate as assert_rejection_rate
 from .gate.check import check_study as check_study
 from .report.export import export_table as export_table
 from .report.figures import plot_coverage as plot_coverage
@@ -13,9 +14,12 @@ from .running.run import run_study as run_study
 from .search.audit import audit_budget as audit_budget
 from .search.calibration import calibrated_region as calibrated_region
 from .search.worst_case import worst_case as worst_case
-from .store.summary import paired_difference as paired_difference
+from .store.frames import paired_difference as paired_difference
+from .store.trial_table import summarise_trials as summarise_trials
 from .support.errors import RunError as RunError
 from .support.errors import RunWarning as RunWarning
+from .trials.experiments import Experiment as Experiment
+from .trials.experiments import Experiments as Experiments
+from .trials.inference import Inference as Inference
 from .trials.methods import batched as batched
-from .trials.scenarios.base import Experiments as Experiments
 from .trials.scenarios.base import Scenario as Scenario

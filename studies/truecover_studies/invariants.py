@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 from truecover import Budget
 from truecover.checks import Floats
 
-from .kernel.outcomes import COVERED, VERDICT
 from .strategies import DIMENSIONS, Count, DiscreteDistribution, budgets, discrete_distributions, rotations
-from .trials.methods import read_result
+from .trials.measures import covers
 
 __all__ = [
     "check_chebyshev_bound",
@@ -135,6 +134,6 @@ def check_chebyshev_bound(region: Callable[[Floats, Floats, float], Any], *, p: 
         # The hardest level is just above the mass of the likeliest point.
         for level in (drawn, 1 - 0.999 * (1 - distribution.probabilities.max())):
             found = region(distribution.mean, distribution.covariance, level)
-            inside = [read_result(found, point, (), False)[VERDICT] == COVERED for point in distribution.points]
+            inside = [covers(found, point) for point in distribution.points]
             held = distribution.probabilities[inside].sum()
             _require(held >= level - 1e-9, f"the region for level {level:.6g} holds only {held:.6g}")

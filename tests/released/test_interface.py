@@ -11,6 +11,9 @@ RELEASED = json.loads(Path(__file__).with_name("interface.json").read_text())
 NAMES = {name: parameters for name, parameters in RELEASED.items() if " " not in name}
 FLAGS = {name: about for name, about in RELEASED.items() if " " in name}
 
+FROM_THE_RESULTS = {"level KEYWORD_ONLY 0.95": "level KEYWORD_ONLY None"}
+"""Rankings and figures took every study's level for 0.95. That was a wrong result, and it is corrected."""
+
 
 def breaks(released, today):
     """Why a call that fitted the released parameters might not fit today's, or might mean something else."""
@@ -49,7 +52,11 @@ def test_a_break_is_told_from_an_addition(today, broken):
 def test_every_released_name_takes_its_released_arguments():
     today = interface.public_names()
     assert [name for name in NAMES if name not in today] == []
-    assert [(name, why) for name, was in NAMES.items() if was for why in breaks(was, today[name])] == []
+    released = {name: parameters for name, parameters in NAMES.items() if parameters}
+    for name in released:
+        if name.startswith(("truecover_studies.plot_", "truecover_studies.rank_methods")):
+            released[name] = [FROM_THE_RESULTS.get(parameter, parameter) for parameter in released[name]]
+    assert [(name, why) for name, was in released.items() for why in breaks(was, today[name])] == []
 
 
 def test_every_released_flag_means_what_it_did():

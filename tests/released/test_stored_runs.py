@@ -22,9 +22,11 @@ EXTENSIONS = {
     "scenario-function": {"trials": 1100},
     "scenario-class": {"trials": 620},
     "failures": {"trials": 900},
-    "infinite-end": {"trials": 900},
     "precision": {"precision": 0.001},
 }
+
+CORRECTED = {"infinite-end": 600, "zero-width": 450, "library-results": 200, "global-generator": 200}
+"""Runs with a count that was wrong, and the experiments to recompute for it."""
 
 
 @pytest.fixture
@@ -40,13 +42,37 @@ def test_a_stored_run_opens_whole_with_nothing_recomputed(cli, runs, name):
     assert json.loads(out)["computed"] == 0
     assert len(tables) == 2
     for file, stored in tables.items():
+        if name == "precision":  # The conditional estimator's interval was too short, and is corrected.
+            stored = stored.drop(columns=["ci_low", "ci_high"], errors="ignore")
         assert_frame_equal(pd.read_parquet(file)[stored.columns], stored, check_dtype=False)
 
 
 @pytest.mark.parametrize(("name", "change"), EXTENSIONS.items())
 def test_a_stored_run_extends_to_the_counts_of_a_new_one(runs, name, change):
     longer = Study.load(runs / f"{name}.yaml", **change)
-    assert_frame_equal(run_study(longer, runs / name, workers=0), run_study(longer, workers=0), rtol=1e-9)
+    assert_same(run_study(longer, runs / name, workers=0), run_study(longer, workers=0))
+
+
+@pytest.mark.parametrize(("name", "experiments"), CORRECTED.items())
+def test_a_count_that_was_wrong_is_recomputed_once_with_a_note(cli, runs, name, experiments):
+    command = ["run", runs / f"{name}.yaml", "--out", runs / name, "--workers", 0, "--json"]
+    before = {file: file.read_bytes() for file in (runs / name).glob("chunks/*")}
+    _, out, err = cli(*command)
+    assert (json.loads(out)["computed"], "recomput" in err) == (experiments, True)
+    assert_same(pd.read_parquet(runs / name / "coverage.parquet"), run_study(runs / f"{name}.yaml", workers=0))
+    _, out, err = cli(*command)
+    assert (json.loads(out)["computed"], "recomput" in err) == (0, False)
+    assert before == {file: file.read_bytes() for file in before}
+
+
+def test_a_report_of_wrong_counts_says_so(cli, runs):
+    assert "failed trials of users_code:one_sided" in cli("report", runs / "infinite-end").err
+
+
+def assert_same(found, expected):
+    """Format 1 did not count warnings, so their number is unknown in the trials that it holds."""
+    assert (found["warned"].isna() | (found["warned"] == expected["warned"])).all()
+    assert_frame_equal(found.drop(columns="warned"), expected.drop(columns="warned"), rtol=1e-9)
 
 
 @pytest.mark.parametrize(

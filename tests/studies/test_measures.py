@@ -7,7 +7,8 @@ from scipy import special, stats
 
 from truecover import InputError
 from truecover_studies import RunWarning, Study, batched, paired_difference, run_study
-from truecover_studies.running.run import Runner, to_frame
+from truecover_studies.running.run import Runner
+from truecover_studies.store.summary import results_frame
 
 SEEDS = 400
 BASE = {"methods": ["tv", "ky"], "trials": 2000, "grid": {"n1": 4, "n2": 9, "rho1": 0.6}}
@@ -100,7 +101,7 @@ def test_a_precision_run_resumes_and_can_be_refined(tmp_path):
     def run(precision, methods, out):
         study = Study(methods=methods, precision=precision, grid={"n1": [3, 9], "n2": 5})
         with Runner(workers=0) as runner:
-            return to_frame(study, runner.run(study, out)), runner.computed
+            return results_frame(runner.run(study, out)), runner.computed
 
     for precision, methods in ((0.01, ["tv"]), (0.002, ["tv"]), (0.001, ["tv", "chi2"])):
         pd.testing.assert_frame_equal(run(precision, methods, tmp_path)[0], run(precision, methods, None)[0])

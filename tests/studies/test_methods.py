@@ -12,7 +12,7 @@ import pytest
 from scipy import stats
 
 import truecover as tc
-from truecover_studies import Experiments, RunError, RunWarning, Scenario, batched, replay_trial, run_study
+from truecover_studies import Experiments, Inference, RunError, RunWarning, Scenario, batched, replay_trial, run_study
 from truecover_studies.files.usercode import load_object, pack
 
 SAMPLE = {"scenario": "one-sample", "trials": 1500, "grid": {"n": 5}}
@@ -64,7 +64,7 @@ def test_each_failure_is_counted_with_its_cause_and_can_be_replayed(tmp_path, fo
     spy = batched(lambda x: (seen.extend(x[:, 0]), student(x, 0.95))[1])
     expected = counts(SAMPLE | {"methods": [spy]})["covered"].item()
     first = np.array(seen)
-    where = {"ArithmeticError": first > 1.5, "no interval": first < -1.5, "no bounded region": abs(first) < 0.1}
+    where = {"ArithmeticError": first > 1.5, "no interval": first < -1.5}
 
     study = SAMPLE | {"methods": [form, student]}
     with pytest.warns(RunWarning, match="flaky failed in"):
@@ -73,7 +73,8 @@ def test_each_failure_is_counted_with_its_cause_and_can_be_replayed(tmp_path, fo
     assert found.loc["flaky", ["trials", "covered", "failed"]].tolist() == [1500, 1500 - failed, failed]
     assert found.loc["student", ["covered", "failed"]].tolist() == [expected, 0]
     failures = pd.read_parquet(tmp_path / "failures.parquet")
-    assert len(failures) == 3
+    assert found.loc["flaky", "unbounded"] == (abs(first) < 0.1).sum()
+    assert len(failures) == 2
     for cause, mask in where.items():
         [row] = failures[failures["cause"].str.startswith(cause)].to_dict("records")
         assert (row["count"], row["first_trial"]) == (mask.sum(), mask.argmax())
@@ -97,7 +98,7 @@ def test_too_few_dof_fail_in_the_kernel_and_replay_in_the_engine(cli, tmp_path):
     assert cli("replay", tmp_path / "s.yaml", "--trial", 0).status == 2
 
 
-@pytest.mark.parametrize("result", [None, 1.0, True, (1, 2, 3), ([0, 0], [1, 1]), "ab", (1j, 2j), (1, -1)])
+@pytest.mark.parametrize("result", [None, np.nan, (None, None), (0, np.nan), (1, -1), Inference()])
 def test_a_result_that_is_no_interval_fails_and_never_covers(result):
     with pytest.warns(RunWarning):
         found = counts(SAMPLE | {"methods": [lambda x: result], "trials": 3})
@@ -112,6 +113,7 @@ def test_a_missing_library_stops_the_run_and_is_not_stored_as_failure():
         counts(SAMPLE | {"methods": [needy]})
 
 
+@pytest.mark.filterwarnings("ignore:coin returns a pair")
 def test_a_methods_own_random_numbers_belong_to_the_trial(tmp_path):
     def coin(x, rng):
         return (-1, 1) if rng.random() < 0.5 else (1, 2)

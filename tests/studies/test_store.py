@@ -10,7 +10,8 @@ from pandas.testing import assert_frame_equal
 from truecover import Box, InputError
 from truecover_studies import RunWarning, Study, run_study
 from truecover_studies.running import chunks
-from truecover_studies.running.run import Runner, to_frame
+from truecover_studies.running.run import Runner
+from truecover_studies.store.summary import results_frame
 
 BASE = {"methods": ["tv", "hy"], "trials": 10_000, "grid": {"p": [2, 3], "n1": [4, 8], "n2": 6}}
 MEASURED = BASE | {"measures": ["size", "dof", "paired", "failure"]}
@@ -20,7 +21,7 @@ def run(study, out=None):
     """The results, and how many experiments were simulated for them."""
     study = study if isinstance(study, Study) else Study(**study)
     with Runner(workers=0) as runner:
-        return to_frame(study, runner.run(study, out)), runner.computed
+        return results_frame(runner.run(study, out)), runner.computed
 
 
 @pytest.mark.parametrize("distribution", ["normal", "lognormal"])
@@ -193,7 +194,7 @@ def test_a_copied_chunk_never_counts_twice_and_a_foreign_one_not_at_all(tmp_path
 def test_an_interrupted_extension_leaves_the_finished_study_usable(tmp_path, monkeypatch):
     expected = run(BASE, tmp_path)[0]
     with monkeypatch.context() as patch:
-        patch.setattr(chunks.Cutter, "learn", Mock(side_effect=KeyboardInterrupt))
+        patch.setattr(chunks.ChunkCutter, "learn", Mock(side_effect=KeyboardInterrupt))
         with pytest.raises(KeyboardInterrupt):
             run(BASE | {"trials": 10**9}, tmp_path)
     results, computed = run(BASE, tmp_path)
@@ -203,7 +204,7 @@ def test_an_interrupted_extension_leaves_the_finished_study_usable(tmp_path, mon
 
 @pytest.mark.parametrize(
     ("text", "words"),
-    [(None, "no manifest.json"), ("{", "damaged"), ("[]", "damaged"), ('{"format_version": 2}', "later")],
+    [(None, "no manifest.json"), ("{", "damaged"), ("[]", "damaged"), ('{"format_version": 3}', "later")],
 )
 def test_results_without_a_usable_manifest_are_left_alone(tmp_path, text, words):
     run(BASE, tmp_path)
@@ -215,7 +216,7 @@ def test_results_without_a_usable_manifest_are_left_alone(tmp_path, text, words)
 def test_the_manifest_says_what_was_run(tmp_path):
     run_study(BASE | {"seed": 7}, tmp_path, workers=0)
     manifest = json.loads((tmp_path / "manifest.json").read_text())
-    assert (manifest["format_version"], manifest["seed"], manifest["study"]["grid"]["n1"]) == (1, 7, [4, 8])
+    assert (manifest["format_version"], manifest["seed"], manifest["study"]["grid"]["n1"]) == (2, 7, [4, 8])
     assert manifest["versions"]["pandas"] == pd.__version__
 
 

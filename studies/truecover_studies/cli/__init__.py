@@ -14,7 +14,7 @@ from typer.core import TyperGroup
 from truecover import InputError, TruecoverError, __version__
 
 from ..support.errors import RunError, RunWarning
-from . import bootstrap, check, probability, region, report, reproduce, roundness, run, search, trend
+from . import bootstrap, check, gather, probability, region, report, reproduce, roundness, run, search, trend
 from .common import BAD_INPUT, UNFINISHED, warn
 
 
@@ -33,7 +33,7 @@ app = typer.Typer(
 for _command in (
     *(region.region, search.audit, search.worst_case, probability.probability),
     *(bootstrap.bootstrap, trend.trend, roundness.roundness),
-    *(run.run, run.studies, run.replay, report.report, check.check, reproduce.reproduce),
+    *(run.run, gather.status, gather.merge, run.studies, run.replay, report.report, check.check, reproduce.reproduce),
 ):
     app.command()(_command)
 

@@ -5,12 +5,12 @@ from typing import Annotated
 
 import typer
 
-from .common import Json, print_json
+from .common import Json, print_json, warn
 from .measurement import split_names
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, finished or not.")],
     ranking: Annotated[
         list[Path] | None, typer.Option(metavar="FILE", help="Also write the ranking, as .csv, .md or .tex.")
     ] = None,
@@ -29,17 +29,21 @@ def report(
     from ..report.export import export_table
     from ..report.findings import rank_methods, shown_ranking
     from ..report.page import write_report
-    from ..store.results import read_results
+    from ..running.gather import results_so_far
 
-    manifest, results = read_results(folder)
+    stored = results_so_far(folder)
+    for note in stored.notes:
+        warn(note, "note")
     if ranking:
-        table = rank_methods(results, level=manifest["study"]["level"], by=split_names(by))
+        table = rank_methods(stored.results, by=split_names(by))
         for file in ranking:
-            export_table(table if file.suffix.lower() == ".csv" else shown_ranking(table), file)
+            shown = table if file.suffix.lower() == ".csv" else shown_ranking(table)
+            export_table(shown.assign(partial=True) if stored.partial else shown, file)
     for file in cells or []:
-        export_table(results, file)
-    path, ranked, sentences = write_report(folder, manifest, results)
+        export_table(stored.results, file)
+    written = write_report(folder, stored)
     if json:
-        print_json({"report": str(path), "finding": sentences, "ranking": ranked.to_dict("records")})
+        about = {"report": str(written.path), "partial": stored.partial is not None}
+        print_json(about | {"finding": written.finding, "ranking": written.ranking.to_dict("records")})
     else:
-        print("\n  ".join(sentences) + f"\nWritten to {path}")
+        print("\n  ".join(written.finding) + f"\nWritten to {written.path}")

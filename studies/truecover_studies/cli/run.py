@@ -1,6 +1,5 @@
 """``truecover run``, ``truecover studies`` and ``truecover replay``"""
 
-import os
 import traceback
 from dataclasses import asdict
 from pathlib import Path
@@ -11,11 +10,13 @@ import typer
 from truecover import Budget, InputError
 
 from ..support.errors import suggestion
+from ..support.machine import usable_cores
 from ..support.output import counted
 from .common import Json, Scheduler, StudySeed, Workers, print_json, print_table, warn
 
 if TYPE_CHECKING:
     from ..design.study import Study
+    from ..running.preview import Preview
     from ..store.ledger import Ledger
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or the name of a bundled study.")]
@@ -36,6 +37,15 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Print the size and the estimated time; run nothing.")
     ] = False,
+    shard: Annotated[
+        str | None, typer.Option(metavar="I/N", help="Compute only part I of N, counted from 0, for merge to join.")
+    ] = None,
+    replace: Annotated[
+        list[str] | None, typer.Option(metavar="METHOD", help="Compute a stored method again, as it is now.")
+    ] = None,
+    drop: Annotated[
+        list[str] | None, typer.Option(metavar="METHOD", help="Let go of a stored method that the study has lost.")
+    ] = None,
     seed: StudySeed = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -45,63 +55,67 @@ def run(
 
     Example: truecover run willink-hall-dimensions --out out/dimensions
     """
-    from ..running.run import Runner, failure_notes
+    from ..running.preview import preview
+    from ..running.run import Runner
+    from ..running.shards import Shard
 
+    part = None if shard is None else Shard.parse(shard)
     study = load_study(study_name, seed=seed, trials=trials)
     out = out or Path("out", Path(study_name).stem)
+    changes = {"drop": drop or [], "replace": replace or []}
     if dry_run:
-        _preview(study, out, workers, json)
+        _print_preview(study, preview(study, out, part, **changes), out, workers, json)
         return
     with Runner(scheduler=scheduler, workers=workers, progress=True) as runner:
-        ledger = runner.run(study, out)
-    failures = failure_notes(study, ledger)
-    for note in failures:
-        warn(note)
-    if failures:
-        warn(
-            f"to see one: truecover replay {study_name} --seed {study.settings.seed} --cell CELL --trial N",
-            "note",
-        )
-    methods, experiments = _overview(study, ledger), int(ledger.trials.sum())
+        ledger = runner.run(study, out, part, **changes)
+    summary = summarise(ledger)
+    if ledger.failures:
+        warn(f"to see one: truecover replay {study_name} --seed {study.settings.seed} --cell CELL --trial N", "note")
     if json:
-        counts = {"cells": len(study.grid), "experiments": experiments, "computed": runner.computed}
-        print_json({"name": study.settings.name, "out": str(out), **counts, "methods": methods, "failures": failures})
+        counts = {"cells": len(study.grid), "experiments": ledger.experiments, "computed": runner.computed}
+        print_json({"name": study.settings.name, "out": str(out), "shard": shard, **counts, **summary})
         return
-    cells = counted(len(study.grid), "cell")
-    print(f"{study.settings.name}: {cells}, {experiments:,} experiments ({runner.computed:,} new)")
-    print_table(
-        ["method", "lowest", "mean", "highest", "largest mc_se", "failed", "lowest in"],
-        [
-            [name, *(f"{row[key]:.4f}" for key in ("lowest", "mean", "highest", "mc_se")), row["failed"], row["worst"]]
-            for name, row in methods.items()
-        ],
-    )
-    print(f"Nominal coverage is {study.job.level:g}. Every cell is in {out / 'coverage.parquet'}")
+    name = f"{study.settings.name}, shard {part}" if part else study.settings.name
+    print(f"{name}: {counted(len(study.grid), 'cell')}, {ledger.experiments:,} experiments ({runner.computed:,} new)")
+    if part:
+        print(f"When every shard has finished: truecover merge {out} --out {out}")
+        return
+    print_summary(summary, study.job.levels)
+    print(f"Every cell is in {out / 'coverage.parquet'}")
 
 
-def _overview(study: "Study", ledger: "Ledger") -> dict[str, dict[str, Any]]:
-    from ..store.summary import coverage_and_variance
+def summarise(ledger: "Ledger") -> dict[str, Any]:
+    """A run's figures for the JSON or for `print_summary`. Its notes go to standard error."""
+    from ..store.notes import failure_notes, measure_notes, warning_notes
+    from ..store.overview import overview
 
-    coverage, variance = coverage_and_variance(ledger, slice(None))
-    return {
-        name: {
-            "lowest": coverage[:, i].min(),
-            "mean": coverage[:, i].mean(),
-            "highest": coverage[:, i].max(),
-            "mc_se": (variance[:, i] / ledger.trials).max() ** 0.5,
-            "failed": int(ledger.total("failed")[:, i].sum()),
-            "worst": study.grid.describe(int(coverage[:, i].argmin())),
-        }
-        for i, name in enumerate(study.job.methods)
-    }
+    summary: dict[str, Any] = {"methods": overview(ledger)}
+    if "rejection" in ledger.plan.measures:
+        summary["rejection"] = overview(ledger, "rejection")
+    notes = {"failures": failure_notes(ledger), "warnings": warning_notes(ledger), "notes": measure_notes(ledger)}
+    for kind, lines in notes.items():
+        for line in lines:
+            warn(line, "note" if kind == "notes" else "warning")
+    return summary | notes
 
 
-def _preview(study: "Study", out: Path, workers: int | None, json: bool) -> None:
-    from ..running.preview import preview
+def print_summary(summary: dict[str, Any], levels: tuple[float, ...]) -> None:
+    figures = ("lowest", "mean", "highest", "mc_se")
+    titles = {"methods": "Nominal coverage is", "rejection": "These are rejection rates, for p-values of at most"}
+    for key, title in titles.items():
+        if rows := summary.get(key):
+            print_table(
+                ["method", "lowest", "mean", "highest", "largest mc_se", "failed", "lowest in"],
+                [[name, *(f"{x[y]:.4f}" for y in figures), x["failed"], x["worst"]] for name, x in rows.items()],
+            )
+            nominal = levels if key == "methods" else [1 - level for level in levels]
+            print(f"{title} {', '.join(f'{value:g}' for value in nominal)}.")
+
+
+def _print_preview(study: "Study", plan: "Preview", out: Path, workers: int | None, json: bool) -> None:
     from ..support.progress import duration
 
-    plan = preview(study, out)
-    cores = (os.cpu_count() or 1) if workers is None else max(workers, 1)
+    cores = usable_cores() if workers is None else max(workers, 1)
     if json:
         print_json(asdict(plan) | {"workers": cores, "estimated_seconds": plan.core_seconds / cores})
         return

@@ -1,8 +1,7 @@
-"""A study's cells: the crossed axes, less those that ``where`` rules out. Cells are made on demand, in slabs."""
+"""A study's cells: listed ones and crossed axes, less those that ``where`` rules out. They are made on demand."""
 
 import copy
 import math
-import operator
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
@@ -14,18 +13,16 @@ from numpy.typing import NDArray
 from truecover import InputError
 from truecover.checks import Bools
 
-from ..files.validation import parse_number
 from ..kernel.keys import Keys, term
 from ..support.errors import suggestion
 from ..trials.scenarios.base import Cell, Columns, Parameter, Value
+from .conditions import TRUE, UNDEFINED, Condition
 
 MAX_CELLS = 10_000_000
 """Before ``where`` is applied."""
 
 Indices = NDArray[np.intp]
 _SLAB = 65_536
-_OPERATORS = {"<=": operator.le, ">=": operator.ge, "==": operator.eq, "!=": operator.ne}
-_OPERATORS |= {"<": operator.lt, ">": operator.gt}
 
 
 def slabs(count: int, size: int = _SLAB) -> Iterator[Indices]:
@@ -44,71 +41,40 @@ def show_cell(cell: Cell) -> str:
     return ",".join(f"{name}={show_value(value)}" for name, value in cell.items())
 
 
-class Condition:
-    """A comparison such as ``n1 <= n2`` or ``0 < rho1 < 1/2``. It is parsed here, and never evaluated as code."""
-
-    def __init__(self, text: object, parameters: Mapping[str, Parameter], available: Sequence[str]) -> None:
-        self.text = " ".join(str(text).replace("≤", "<=").replace("≥", ">=").replace("≠", "!=").split())
-        parts = [part.strip() for part in re.split(f"({'|'.join(_OPERATORS)})", self.text)]
-        if len(parts) < 3:
-            raise ValueError(f"{self.text!r} is not a comparison such as n1 <= n2; use {' '.join(_OPERATORS)}")
-        self.symbols, self.operands = parts[1::2], parts[::2]
-        names = [operand for operand in self.operands if operand in available]
-        self.constants: dict[str, Value] = {}
-        texts = [name for name in names if parameters[name].is_text or isinstance(parameters[name].default, str)]
-        if texts and not set(self.symbols) <= {"==", "!="}:
-            raise ValueError(f"{texts[0]} can only be compared with == or !=")
-        if texts and len(texts) < len(names):
-            raise ValueError(f"{texts[0]} cannot be compared with a number")
-        for operand in set(self.operands) - set(names):
-            try:
-                self.constants[operand] = (
-                    parameters[texts[0]].parse(operand.strip("'\"")) if texts else parse_number(operand)
-                )
-            except ValueError as error:
-                raise ValueError(
-                    str(error)
-                    if texts
-                    else f"{operand!r} is no number and no parameter; {suggestion(operand, available)}"
-                ) from None
-        if not names:
-            raise ValueError(f"{self.text!r} names no parameter")
-
-    def __call__(self, cells: Columns) -> Bools:
-        values = [self.constants[operand] if operand in self.constants else cells[operand] for operand in self.operands]
-        tests = [_OPERATORS[symbol](*values[i : i + 2]) for i, symbol in enumerate(self.symbols)]
-        return np.logical_and.reduce(np.broadcast_arrays(*tests))
-
-
 class Grid:
-    """The cells in order, with the last axis changing fastest."""
+    """The cells in order: each listed cell, crossed with the other axes, of which the last changes fastest."""
 
     def __init__(
-        self, axes: Mapping[str, Sequence[Value]], parameters: Mapping[str, Parameter], where: Sequence[Condition] = ()
+        self,
+        axes: Mapping[str, Sequence[Value]],
+        parameters: Mapping[str, Parameter],
+        listed: Mapping[str, Sequence[int]] | None = None,
     ) -> None:
+        """``listed`` gives, for each axis of the listed cells, every such cell's position on it."""
         self.axes = {name: np.array(values) for name, values in axes.items()}
         self.parameters = parameters
         self.defaults = {name: x.default for name, x in parameters.items() if x.default is not None}
-        crossed = math.prod(len(values) for values in axes.values())
-        if crossed > MAX_CELLS:
-            raise ValueError(f"{crossed:,} cells are more than the limit of {MAX_CELLS:,}; split the study")
-        self._places = np.arange(crossed)
-        if where:
-            self._places = np.flatnonzero(self.matches(where))
+        self.listed = {name: np.array(positions) for name, positions in (listed or {}).items()}
+        self.crossed = {name: values for name, values in self.axes.items() if name not in self.listed}
+        self.full_size = max(map(len, self.listed.values()), default=1) * math.prod(map(len, self.crossed.values()))
+        if self.full_size > MAX_CELLS:
+            raise ValueError(f"{self.full_size:,} cells are more than the limit of {MAX_CELLS:,}; split the study")
+        self.places = np.arange(self.full_size)
+        """Which cells of the full grid these are."""
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self.places)
 
     def subset(self, cells: Indices) -> "Grid":
         grid = copy.copy(self)
-        grid._places = self._places[cells]
+        grid.places = self.places[cells]
         return grid
 
     def _positions(self, cells: Indices) -> dict[str, Indices]:
-        positions, rest = {}, self._places[cells]
-        for name in reversed(self.axes):
+        positions, rest = {}, self.places[cells]
+        for name in reversed(self.crossed):
             rest, positions[name] = np.divmod(rest, len(self.axes[name]))
-        return positions
+        return positions | {name: listed[rest] for name, listed in self.listed.items()}
 
     def labels(self, cells: Indices) -> dict[str, NDArray[Any]]:
         """The cells' values on the grid's own axes."""
@@ -126,12 +92,19 @@ class Grid:
         return show_cell({name: labels[name][0] for name in shown})
 
     def matches(self, conditions: Sequence[Condition]) -> Bools:
-        found = np.ones(len(self), bool)
-        for cells in slabs(len(self) * bool(conditions)):
+        found = np.full(len(self), TRUE, np.int8)
+        for cells in slabs(len(self)) if conditions else ():
             columns = self.columns(cells)
             for condition in conditions:
-                found[cells] &= condition(columns)
-        return found
+                found[cells] = np.minimum(found[cells], condition(columns))
+        if (undefined := found == UNDEFINED).any():
+            texts, cell = ", ".join(condition.text for condition in conditions), self.describe(int(undefined.argmax()))
+            raise InputError(f"{texts} is undefined, as 0/0 is, in the cell {cell}")
+        return found == TRUE
+
+    def listed_cells(self) -> list[dict[str, Value]]:
+        columns = [self.axes[name][positions].tolist() for name, positions in self.listed.items()]
+        return [dict(zip(self.listed, values, strict=True)) for values in zip(*columns, strict=True)]
 
     def keys(self, cells: Indices, base: Keys) -> Keys:
         """A parameter at its default adds nothing to a key, so a cell is the same whether or not a grid names it."""

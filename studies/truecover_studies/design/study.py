@@ -2,7 +2,9 @@
 
 import copy
 import os
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,11 +13,16 @@ from truecover import InputError
 from ..files.usercode import prints_to_stderr
 from ..files.validation import Document
 from ..files.yamlfile import read_yaml
-from ..kernel.keys import Keys, term
-from ..support.errors import suggestion
-from ..trials.tally import Job
+from ..kernel.intervals import FEWEST_QUASI_TRIALS, quasi_trials
+from ..kernel.keys import Keys
+from ..kernel.outcomes import SCRAMBLINGS
+from ..support.errors import RunWarning, suggestion
+from ..trials.job import Job
 from .grid import Indices
-from .reader import DEFAULT_TRIALS, MEASURES, Reader, Settings
+from .method_reader import MethodReader
+from .plan import Plan
+from .reader import StudyReader, idle_settings, reserved_columns
+from .settings import DEFAULT_TRIALS, MEASURES, Settings
 
 BUNDLED = Path(__file__).with_name("bundled")
 
@@ -56,14 +63,16 @@ class Study:
         settings = document.attempt(Settings)
         if not isinstance(document.data, Mapping):
             document.raise_problems()
-        reader = Reader(document, folder)
+        reader = StudyReader(document, folder)
         scenario = reader.scenario()
-        methods, grid = reader.methods(scenario), reader.grid(scenario)
-        expectations = reader.expectations(settings, methods, grid) if settings and grid else []
+        labelled = MethodReader(document, folder).read(scenario, reader.scenario_name)
+        methods = {method.name: method for variants in labelled.values() for method in variants}
+        grid = reader.grid(scenario, reserved_columns(settings) if settings else ())
+        expectations = reader.expectations(settings, labelled, grid) if settings and grid else []
         if settings and settings.trials and settings.precision:
             reader.note(("precision",), "give trials or precision, not both")
-        if settings and scenario and grid and settings.estimator == "conditional":
-            reader.check_conditional(scenario, methods, grid)
+        if settings and scenario and grid and settings.estimator != "count":
+            reader.check_estimator(settings, scenario, methods, grid)
         document.raise_problems()
         assert settings
         assert scenario
@@ -72,8 +81,32 @@ class Study:
         self.source, self.settings, self.grid, self.expectations = document.source, settings, grid, expectations
         self.scenario_name, self.where = reader.scenario_name, reader.where
         self.trials = settings.trials or (None if settings.precision else DEFAULT_TRIALS)
-        measures = {*settings.measures, *(["conditional"] if settings.estimator == "conditional" else [])}
-        self.job = Job(scenario, methods, settings.level, frozenset(measures - {"coverage"}))
+        measures = {*settings.measures} - {"coverage"}
+        if settings.estimator == "conditional":
+            measures.add("conditional")
+        quasi_seed = settings.seed if settings.estimator == "quasi" else None
+        self.job = Job(scenario, methods, settings.levels, frozenset(measures), settings.keep_trials, quasi_seed)
+        if quasi_seed is not None and self.trials:
+            self.trials = _points(settings.trials)
+        for note in idle_settings(settings, methods, grid):
+            warnings.warn(note, RunWarning, 4)
+
+    @property
+    def plan(self) -> Plan:
+        settings, job = self.settings, self.job
+        return Plan(
+            settings.name,
+            settings.seed,
+            self.scenario_name,
+            self.grid,
+            list(job.methods),
+            job.levels,
+            job.measures,
+            settings.estimator,
+            job.keep_trials,
+            self.trials,
+            settings.precision,
+        )
 
     def __repr__(self) -> str:
         return f"<Study {self.settings.name}: {len(self.grid):,} cells, methods {', '.join(self.job.methods)}>"
@@ -83,25 +116,49 @@ class Study:
         study.trials = trials
         return study
 
+    def without_kept_trials(self) -> Self:
+        study = copy.copy(self)
+        study.job = replace(self.job, keep_trials=False)
+        return study
+
+    def for_counting(self, measures: set[str]) -> Self:
+        """As exact tests need it: with random draws, and with these measures among its own."""
+        study = self.without_kept_trials()
+        study.job = replace(study.job, measures=study.job.measures | measures, quasi_seed=None)
+        if self.settings.estimator == "quasi":
+            study.settings = self.settings.model_copy(update={"estimator": "count"})
+        return study
+
     def with_cells(self, cells: Indices) -> Self:
         study = copy.copy(self)
         study.grid = self.grid.subset(cells)
         return study
 
     def keys(self, cells: Indices) -> Keys:
-        base = term("seed", str(self.settings.seed)) + term("scenario", self.scenario_name.rpartition(":")[2])
-        return self.grid.keys(cells, base)
+        return self.plan.keys(cells)
 
     def describe(self) -> dict[str, Any]:
         """The study in the plain form that the manifest keeps."""
-        return self.settings.model_dump(exclude={"scenario", "methods", "grid", "where"}) | {
+        return self.settings.model_dump(exclude={"scenario", "methods", "cells", "grid", "where"}) | {
             "scenario": self.scenario_name,
             "methods": list(self.job.methods),
             "trials": self.trials,
             "measures": [measure for measure in MEASURES if measure in self.job.measures],
-            "grid": {name: values.tolist() for name, values in self.grid.axes.items()},
+            "cells": self.grid.listed_cells() or None,
+            "grid": {name: values.tolist() for name, values in self.grid.crossed.items()},
             "where": [condition.text for condition in self.where],
         }
+
+
+def _points(trials: int | None) -> int:
+    """The quasi estimator's points: the same number in each scrambling, and enough to show an error."""
+    if trials is None:
+        return int(quasi_trials(DEFAULT_TRIALS))
+    points = max(-(-trials // SCRAMBLINGS) * SCRAMBLINGS, FEWEST_QUASI_TRIALS)
+    if points != trials:
+        reason = f"quasi needs a multiple of {SCRAMBLINGS}, and at least {FEWEST_QUASI_TRIALS:,}"
+        warnings.warn(f"taking {points:,} trials, not {trials:,}: {reason}. A power of 2 is best", RunWarning, 5)
+    return points
 
 
 StudySource = Study | Mapping[str, Any] | str | os.PathLike[str]

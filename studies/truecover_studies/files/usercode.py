@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import io
+import random
 import site
 import sys
 import sysconfig
@@ -14,6 +15,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 from truecover import InputError
 
@@ -111,6 +113,19 @@ def is_users(module: ModuleType | None) -> bool:
     return module.__name__ == "__main__" or is_users_file(module.__name__, file)
 
 
+def global_generators() -> tuple[np.random.RandomState, random.Random]:
+    """The objects behind ``np.random.normal`` and ``random.gauss``. Every SciPy distribution holds the first."""
+    return np.random.mtrand._rand, random.seed.__self__  # type: ignore[attr-defined]
+
+
+def is_global_generator(thing: object) -> bool:
+    return any(thing is generator for generator in global_generators())
+
+
+def _global_generator(index: int) -> Any:
+    return global_generators()[index]
+
+
 def _cached(function: FunctionType, options: dict[str, Any]) -> Any:
     return lru_cache(**options)(function)
 
@@ -130,6 +145,8 @@ class _ByValuePickler(cloudpickle.Pickler):
             # Made empty and then filled, since a package and its modules refer to each other.
             members = {name: value for name, value in vars(obj).items() if not name.startswith(("__", "_truecover"))}
             return ModuleType, (obj.__name__,), members
+        if is_global_generator(obj):  # A copy would give the same numbers on every worker.
+            return _global_generator, (global_generators().index(obj),)
         if isinstance(obj, _CACHED) and is_users(sys.modules.get(obj.__module__)):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if isinstance(obj, FunctionType | type):

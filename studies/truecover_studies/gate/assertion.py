@@ -8,8 +8,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from truecover import InputError
+from truecover.checks import as_level
 
-from ..design.reader import DEFAULT_FALSE_ALARM_RATE
+from ..design.settings import DEFAULT_FALSE_ALARM_RATE
 from ..design.study import Study
 from ..support.errors import RunWarning
 from .check import Check, check_study
@@ -29,12 +30,15 @@ def assert_coverage(
     detect: float | None = None,
     false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE,
     seed: int = 1,
+    cells: Any = None,
+    estimand: str | None = None,
+    timeout: float | str | None = None,
 ) -> Check:
     """Raise `AssertionError` if the evidence puts a method's coverage outside [min, max] in any cell.
 
     ``min`` defaults to the level. By default the method gets one normal sample, of 3, 10 or 30 observations, and
-    returns an interval ``(low, high)`` for its mean. The other arguments are the keys of a study. It runs in this
-    process, with no cluster.
+    returns an interval ``(low, high)`` for its mean. Over-coverage passes unless ``max`` is given. The other
+    arguments are the keys of a study, and of its ``expect``. It runs in this process, with no cluster.
 
     >>> from scipy import stats
     >>> def interval(x, level):
@@ -43,19 +47,56 @@ def assert_coverage(
     True
     """
     __tracebackhide__ = True
+    expectation = {"min": level if min is None else min, "max": max, "estimand": estimand}
+    design = {"scenario": scenario, "grid": grid, "cells": cells, "where": where, "level": level, "timeout": timeout}
+    return _assert(
+        method, expectation, design, trials=trials, detect=detect, false_alarm_rate=false_alarm_rate, seed=seed
+    )
+
+
+def assert_rejection_rate(
+    method: Callable[..., Any] | str,
+    *,
+    scenario: Any = "one-sample",
+    grid: Mapping[str, Any] | None = None,
+    where: str | list[str] | None = None,
+    level: float = 0.95,
+    min: float = 0.0,
+    max: float | None = None,
+    trials: int | None = None,
+    detect: float | None = None,
+    false_alarm_rate: float = DEFAULT_FALSE_ALARM_RATE,
+    seed: int = 1,
+    cells: Any = None,
+    estimand: str | None = None,
+    timeout: float | str | None = None,
+) -> Check:
+    """Raise `AssertionError` if the evidence puts a test's rejection rate outside [min, max] in any cell.
+
+    A trial rejects if its p-value is at most 1 − level. With neither bound, that is also ``max``, which checks a test's
+    size; ``min`` alone checks its power. The rest is as for `assert_coverage`.
+
+    >>> from scipy import stats
+    >>> assert_rejection_rate(lambda x: stats.ttest_1samp(x, 0), grid={"n": 5}, trials=200).passed
+    True
+    """
+    __tracebackhide__ = True
+    if max is None:
+        max = 1.0 if min else round(1 - as_level(level), 12)
+    expectation = {"measure": "rejection", "min": min, "max": max, "estimand": estimand}
+    design = {"scenario": scenario, "grid": grid, "cells": cells, "where": where, "level": level, "timeout": timeout}
+    return _assert(
+        method, expectation, design, trials=trials, detect=detect, false_alarm_rate=false_alarm_rate, seed=seed
+    )
+
+
+def _assert(method: Any, expectation: dict[str, Any], design: dict[str, Any], *, seed: int, **testing: Any) -> Check:
+    __tracebackhide__ = True
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    if design["scenario"] == "one-sample" and design["grid"] is None and design["cells"] is None:
+        design["grid"] = {"n": [3, 10, 30]}
     study = Study(
-        name=name,
-        scenario=scenario,
-        methods=[method],
-        grid={"n": [3, 10, 30]} if grid is None and scenario == "one-sample" else grid,
-        where=where,
-        level=level,
-        trials=trials,
-        detect=detect,
-        false_alarm_rate=false_alarm_rate,
-        seed=_option("seed", seed),
-        expect={name: {"min": level if min is None else min, "max": max}},
+        name=name, methods=[method], seed=_option("seed", seed), expect={name: expectation}, **design, **testing
     )
     return assert_study(study)
 
@@ -78,7 +119,7 @@ def assert_study(study: Study) -> Check:
         warnings.warn(f"running every cell of {study.settings.name}: {error}", RunWarning, 3)
         cell = None
     check = check_study(study, cell=cell, workers=0)
-    if _plugin():
+    if check.passed and _plugin():
         _plugin().headlines.extend(map(headline, check.findings))
 
     def replay(cell: str) -> str:
@@ -89,4 +130,6 @@ def assert_study(study: Study) -> Check:
 
     if not check.passed:
         raise AssertionError(to_text(check, replay))
+    for note in check.notes:
+        warnings.warn(note, RunWarning, 4)
     return check

@@ -1,4 +1,4 @@
-"""The gate: exact tests of a study's coverage, with a bound on false alarms and a stated power."""
+"""The gate: exact tests of a study's coverage or rejection rates, with a bound on false alarms and a stated power."""
 
 import os
 from dataclasses import dataclass
@@ -10,12 +10,15 @@ import numpy as np
 from truecover import InputError
 
 from ..design.grid import Indices
-from ..design.reader import MAX_TRIALS
+from ..design.settings import MAX_TRIALS
 from ..design.study import Study, StudySource, as_study
-from ..running.run import Runner, failure_notes
+from ..files.usercode import prints_to_stderr
+from ..running.run import Runner
+from ..store.estimates import gives_no_interval, wilson_interval
 from ..store.ledger import Ledger
-from ..store.summary import wilson_interval
-from .criteria import Bounds, Criterion, baselines
+from ..store.notes import all_notes
+from ..store.summary import Rows
+from .criteria import Criterion, baselines, bounds, estimands_of
 
 if TYPE_CHECKING:
     from ..running.cluster import Client
@@ -26,6 +29,7 @@ WORST_CELLS = 5
 class FailedCell(NamedTuple):
     cell: str
     coverage: float
+    """Or the rejection rate, if that is the measure."""
     interval: tuple[float, float]
     expected: tuple[float, float]
     trials: int
@@ -41,9 +45,10 @@ class Finding:
     cells: int
     failing_cells: int
     observed: tuple[float, float]
-    """The lowest and the highest coverage."""
+    """The lowest and the highest figure."""
     detectable: dict[str, float]
     worst: list[FailedCell]
+    measure: str = "coverage"
 
 
 @dataclass(frozen=True)
@@ -77,10 +82,14 @@ def check_study(
     False
     """
     study = as_study(study)
-    criteria: list[Criterion] = [Bounds(study, expectation) for expectation in study.expectations]
-    criteria += [] if baseline is None else baselines(study, Path(baseline))
+    with prints_to_stderr:
+        estimands = estimands_of(study)
+    criteria: list[Criterion] = [x for expectation in study.expectations for x in bounds(study, expectation, estimands)]
+    if baseline is not None:
+        criteria += baselines(study, Path(baseline), estimands)
     if not criteria:
         raise InputError(f"{study.source} has nothing to check; add an expect block, or give a baseline")
+    study = study.for_counting({criterion.subject.measure for criterion in criteria} - {"coverage"})
     # Bonferroni's correction: the methods of a cell share their draws, so the tests are not independent.
     alpha = study.settings.false_alarm_rate / sum(criterion.sides * len(criterion.cells) for criterion in criteria)
     if any(criterion.detect for criterion in criteria):
@@ -94,12 +103,12 @@ def check_study(
         study = study.with_cells(cells)
     with Runner(client=client, scheduler=scheduler, workers=workers, progress=progress) as runner:
         ledger = runner.run(study)
-    _require_power(study, criteria, int(ledger.trials.max()), alpha)
+    _require_power(study, criteria, int(ledger.stops.max()), alpha)
     findings = [found for criterion in criteria if (found := _examine(study, ledger, cells, criterion, alpha))]
     if not findings:
         raise InputError(f"{study.source}: no expectation concerns the cell {cell}")
     settings = study.settings
-    return Check(settings.name, settings.seed, settings.false_alarm_rate, findings, failure_notes(study, ledger))
+    return Check(settings.name, settings.seed, settings.false_alarm_rate, findings, all_notes(ledger))
 
 
 def _require_power(study: Study, criteria: list[Criterion], trials: int, alpha: float) -> None:
@@ -131,17 +140,41 @@ def _trials_to_detect(study: Study, criteria: list[Criterion], alpha: float) -> 
     return high
 
 
+def _counts(study: Study, ledger: Ledger, cells: Indices, criterion: Criterion) -> list[Any]:
+    """The trials, the hits, and the trials with nothing to judge, in some of a ledger's cells."""
+    subject, plan = criterion.subject, ledger.plan
+    places = (
+        plan.methods.index(subject.method),
+        ledger.totals.estimand(subject.estimand),
+        plan.levels.index(subject.level),
+    )
+    total = Rows(ledger, cells, *(np.full(len(cells), place) for place in places)).total
+    trials = total("trials")
+    if subject.measure == "rejection":
+        counts, never_given = [trials, total("rejected"), trials - total("tested")], not total("tested").any()
+        advice = "gives no p-value; return Inference(p_value=...) or a library's test result"
+    else:
+        counts, never_given = (
+            [trials, total("covered"), total("failed") + total("no_interval")],
+            gives_no_interval(total).all(),
+        )
+        advice = "gives no interval; to bound its rejection rate, write 'measure: rejection'"
+    if never_given and (total("failed") < trials).any():
+        raise InputError(f"{study.source}: {subject.method} {advice}")
+    return [count.astype(np.int64) for count in counts]
+
+
 def _examine(study: Study, ledger: Ledger, cells: Indices, criterion: Criterion, alpha: float) -> Finding | None:
     """``cells`` gives the place in the whole grid of each of the ledger's cells."""
     _, places, rows = np.intersect1d(cells, criterion.cells, assume_unique=True, return_indices=True)
     if len(rows) == 0:
         return None
-    column, trials = ledger.columns[criterion.method,], ledger.trials[places]
-    covered, failed = (ledger.total(name, places)[:, column].astype(np.int64) for name in ("covered", "failed"))
-    failing = np.flatnonzero(criterion.violations(rows, covered, failed, trials, alpha))
-    coverage = covered / trials
-    low, high, *interval = np.broadcast_arrays(*criterion.target(rows), *wilson_interval(coverage, trials))
-    distance = np.maximum(low - coverage, coverage - high)
+    subject = criterion.subject
+    trials, hits, failed = _counts(study, ledger, places, criterion)
+    failing = np.flatnonzero(criterion.violations(rows, hits, failed, trials, alpha))
+    share = hits / trials
+    low, high, *interval = np.broadcast_arrays(*criterion.target(rows), *wilson_interval(share, trials))
+    distance = np.maximum(low - share, share - high)
 
     def pair(ends: Any, i: int) -> tuple[float, float]:
         return float(ends[0][i]), float(ends[1][i])
@@ -149,7 +182,7 @@ def _examine(study: Study, ledger: Ledger, cells: Indices, criterion: Criterion,
     worst = [
         FailedCell(
             study.grid.describe(places[i]),
-            float(coverage[i]),
+            float(share[i]),
             pair(interval, i),
             pair((low, high), i),
             int(trials[i]),
@@ -157,5 +190,7 @@ def _examine(study: Study, ledger: Ledger, cells: Indices, criterion: Criterion,
         )
         for i in failing[np.argsort(-distance[failing], kind="stable")[:WORST_CELLS]]
     ]
-    observed, detectable = (float(coverage.min()), float(coverage.max())), criterion.detectable(trials, alpha)
-    return Finding(criterion.text, criterion.method, len(rows), len(failing), observed, detectable, worst)
+    observed, detectable = (float(share.min()), float(share.max())), criterion.detectable(trials, alpha)
+    return Finding(
+        criterion.text, subject.method, len(rows), len(failing), observed, detectable, worst, subject.measure
+    )

@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +16,39 @@ from truecover.checks import Bools
 from ..design.grid import Indices
 from ..design.reader import Expectation
 from ..design.study import Study
+from ..store.frames import own_column, parameters_of
 from ..store.results import read_results
-from ..store.summary import parameters_of
+from ..support.errors import suggestion
+from ..support.output import plain
+from ..trials.experiments import UNNAMED
+from ..trials.scenarios import SCENARIOS
+from ..trials.scenarios.base import cell_at
 from . import binomial
 
 
-class Criterion(ABC):
-    """Tests of one method in some cells. ``alpha`` is always the false-alarm rate of one one-sided test."""
+@dataclass(frozen=True)
+class Subject:
+    """What a criterion is about: one measure of one method, for one estimand at one level."""
 
     method: str
+    measure: str
+    estimand: str
+    level: float
+
+    def describe(self, study: Study) -> str:
+        text = f"the rejection rate of {self.method}" if self.measure == "rejection" else self.method
+        if self.estimand:
+            text += f" for {self.estimand}"
+        return f"{text} at level {self.level:g}" if len(study.job.levels) > 1 else text
+
+
+class Criterion(ABC):
+    """Tests of one subject in some cells. ``alpha`` is always the false-alarm rate of one one-sided test.
+
+    ``hits`` are the trials that cover, or that reject, and ``failed`` those that gave nothing to judge.
+    """
+
+    subject: Subject
     cells: Indices
     text: str
     sides: int
@@ -33,24 +59,52 @@ class Criterion(ABC):
         """For each kind of departure, the smallest that is caught with 99% probability in any cell."""
 
     @abstractmethod
-    def violations(self, rows: Indices, covered: Any, failed: Any, trials: Any, alpha: float) -> Bools:
+    def violations(self, rows: Indices, hits: Any, failed: Any, trials: Any, alpha: float) -> Bools:
         """Which of ``cells[rows]`` fail, given their counts."""
 
     @abstractmethod
     def target(self, rows: Indices) -> tuple[Any, Any]:
-        """The lowest and the highest coverage expected in ``cells[rows]``."""
+        """The lowest and the highest figure expected in ``cells[rows]``."""
+
+
+def estimands_of(study: Study) -> dict[str, Indices]:
+    """The cells that have each estimand. A user's scenario names them only as it draws, so one trial is drawn."""
+    cells = np.arange(len(study.grid))
+    if study.scenario_name in SCENARIOS:
+        return {UNNAMED: cells}
+    found: dict[str, list[int]] = {}
+    columns = study.grid.columns(cells)
+    for cell, key in enumerate(study.keys(cells)):
+        [trials] = study.job.drawer.trials(cell_at(columns, cell), key, range(1))
+        for name in trials.truths:
+            found.setdefault(name, []).append(cell)
+    return {name: np.array(members) for name, members in found.items()}
+
+
+def bounds(study: Study, expectation: Expectation, estimands: dict[str, Indices]) -> list["Bounds"]:
+    """A criterion for each estimand that an expectation concerns."""
+    if (wanted := expectation.estimand) is not None and wanted not in estimands:
+        choice = "its truth names none" if UNNAMED in estimands else suggestion(wanted, estimands)
+        raise InputError(f"{study.source}: expect: the scenario has no estimand {wanted!r}; {choice}")
+    matching = np.flatnonzero(study.grid.matches(expectation.where))
+    found = [
+        Bounds(study, expectation, name, np.intersect1d(matching, cells, assume_unique=True))
+        for name, cells in estimands.items()
+        if wanted in (None, name)
+    ]
+    if not any(len(criterion.cells) for criterion in found):
+        raise InputError(f"{study.source}: expect: {found[0].text} matches no cell")
+    return [criterion for criterion in found if len(criterion.cells)]
 
 
 class Bounds(Criterion):
-    def __init__(self, study: Study, expectation: Expectation) -> None:
-        self.method, self.low, self.high = expectation.method, expectation.low, expectation.high
-        self.cells, self.detect = np.flatnonzero(study.grid.matches(expectation.where)), expectation.detect
+    def __init__(self, study: Study, expectation: Expectation, estimand: str, cells: Indices) -> None:
+        self.subject = Subject(expectation.method, expectation.measure, estimand, expectation.level)
+        self.cells, self.low, self.high, self.detect = cells, expectation.low, expectation.high, expectation.detect
         self.sides = (self.low > 0) + (self.high < 1)
-        self.text = f"{self.method} in [{self.low:g}, {self.high:g}]"
+        self.text = f"{self.subject.describe(study)} in [{self.low:g}, {self.high:g}]"
         if expectation.where:
             self.text += f" where {', '.join(condition.text for condition in expectation.where)}"
-        if len(self.cells) == 0:
-            raise InputError(f"{study.source}: expect: {self.text} matches no cell")
         if self.sides == 0:
             raise InputError(f"{study.source}: expect: {self.text} could not fail; give a min or a max")
 
@@ -62,15 +116,17 @@ class Bounds(Criterion):
             if bound > 0
         }
 
-    def violations(self, rows: Indices, covered: Any, failed: Any, trials: Any, alpha: float) -> Bools:
-        # Failed trials are not covered. With no lower bound to catch them, they must not help to meet the upper one.
-        missed = trials - covered - failed * (self.low == 0)
+    def violations(self, rows: Indices, hits: Any, failed: Any, trials: Any, alpha: float) -> Bools:
+        # Failed trials are no hits. They must not help to meet an upper bound, unless a lower one on coverage,
+        # which is near it, will catch them.
+        is_caught_below = self.low > 0 and self.subject.measure == "coverage"
+        misses = trials - hits if is_caught_below else trials - hits - failed
         sizes, which = np.unique(trials, return_inverse=True)
         lowest, highest = (
             np.array([binomial.critical_count(n, bound, alpha) for n in sizes.tolist()], np.int64)[which]
             for bound in (self.low, 1 - self.high)
         )
-        return (covered <= lowest) | (missed <= highest)
+        return (hits <= lowest) | (misses <= highest)
 
     def target(self, rows: Indices) -> tuple[Any, Any]:
         return self.low, self.high
@@ -79,28 +135,32 @@ class Bounds(Criterion):
 class Baseline(Criterion):
     sides = 2
 
-    def __init__(self, study: Study, method: str, stored: pd.DataFrame) -> None:
-        self.method, self.cells, self.detect = method, np.arange(len(study.grid)), study.settings.detect
-        self.text = f"{method} as in the baseline"
-        self.covered, self.trials = stored["covered"].to_numpy(np.int64), stored["trials"].to_numpy(np.int64)
+    def __init__(self, study: Study, subject: Subject, cells: Indices, stored: pd.DataFrame) -> None:
+        self.subject, self.cells, self.detect = subject, cells, study.settings.detect
+        self.text = f"{subject.describe(study)} as in the baseline"
+        hits = stored["rejected" if subject.measure == "rejection" else "covered"]
+        self.hits, self.trials = hits.to_numpy(np.int64), stored["trials"].to_numpy(np.int64)
 
     def detectable(self, trials: Any, alpha: float) -> dict[str, float]:
-        return {"drift": binomial.detectable_drift(np.min(trials), self.covered, self.trials, alpha)}
+        return {"drift": binomial.detectable_drift(np.min(trials), self.hits, self.trials, alpha)}
 
-    def violations(self, rows: Indices, covered: Any, failed: Any, trials: Any, alpha: float) -> Bools:
-        return binomial.drift_p_value(covered, trials, self.covered[rows], self.trials[rows]) <= alpha
+    def violations(self, rows: Indices, hits: Any, failed: Any, trials: Any, alpha: float) -> Bools:
+        return binomial.drift_p_value(hits, trials, self.hits[rows], self.trials[rows]) <= alpha
 
     def target(self, rows: Indices) -> tuple[Any, Any]:
-        return (self.covered[rows] / self.trials[rows],) * 2
+        stored = self.hits[rows] / self.trials[rows]
+        return stored, stored
 
 
-def baselines(study: Study, folder: Path) -> Iterator[Baseline]:
-    """One criterion for each method. Every cell and method must be in the stored run."""
-    manifest, results = read_results(folder)
-    described = study.describe()
+def baselines(study: Study, folder: Path, estimands: dict[str, Indices]) -> Iterator[Baseline]:
+    """A criterion for each coverage, and each rejection rate, in the stored run. It must have every cell and method."""
+    stored = read_results(folder)
+    results, described, was = stored.results, plain(study.describe()), stored.manifest["study"]
     for key in ("scenario", "level"):
-        if (stored := manifest["study"][key]) != described[key]:
-            raise InputError(f"the baseline {folder} has {key} {stored}, but the study has {described[key]}")
+        if was[key] != described[key]:
+            raise InputError(f"the baseline {folder} has {key} {was[key]}, but the study has {described[key]}")
+    if was["estimator"] == "quasi":
+        raise InputError(f"the baseline {folder} has the estimator quasi, but exact tests need counts")
     labels = pd.DataFrame(study.grid.labels(np.arange(len(study.grid))), index=range(len(study.grid)))
     if set(axes := parameters_of(results)) != set(labels):
         raise InputError(f"the baseline {folder} has the axes {axes}, but the study has {list(labels)}")
@@ -108,9 +168,15 @@ def baselines(study: Study, folder: Path) -> Iterator[Baseline]:
         labels.select_dtypes("number").columns.intersection(results.select_dtypes("number").columns), float
     )
     labels, results = labels.astype(numeric), results.astype(numeric)
-    for method in study.job.methods:
-        found = labels.assign(method=method).merge(results, how="left", on=[*axes, "method"])
+    names = results[column] if (column := own_column(results, "estimand")) else UNNAMED
+    measures = ["coverage", *({"rejection"} & set(was["measures"]))]
+    for method, (estimand, cells), level in product(study.job.methods, estimands.items(), study.job.levels):
+        rows = results[(names == estimand) & (results[own_column(results, "level")] == level)]
+        found = labels.iloc[cells].assign(method=method).merge(rows, how="left", on=[*axes, "method"])
         if (missing := found["trials"].isna()).any():
-            cell = study.grid.describe(int(missing.argmax()))
-            raise InputError(f"the baseline {folder} lacks {method} in the cell {cell}; extend it with truecover run")
-        yield Baseline(study, method, found)
+            lacking = Subject(method, "coverage", estimand, level).describe(study)
+            cell = study.grid.describe(int(cells[missing.argmax()]))
+            raise InputError(f"the baseline {folder} lacks {lacking} in the cell {cell}; extend it with truecover run")
+        for measure in measures:
+            if (given := found[measure].notna().to_numpy()).any():
+                yield Baseline(study, Subject(method, measure, estimand, level), cells[given], found[given])

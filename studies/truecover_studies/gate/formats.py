@@ -14,7 +14,8 @@ Replay = Callable[[str], str]
 
 def power(finding: Finding) -> str:
     def part(kind: str, size: float) -> str:
-        article, about = "an" if kind == "excess" else "a", "about " * (kind == "drift")
+        article = "an" if kind == "excess" else "a"
+        about = "about " if kind == "drift" else ""
         return f"{article} {kind} of {about}{size:.3g}" if size < float("inf") else f"no {kind} at all (too few trials)"
 
     return " or ".join(part(*item) for item in finding.detectable.items())
@@ -26,16 +27,18 @@ def _verdict(finding: Finding) -> str:
 
 def headline(finding: Finding) -> str:
     low, high = finding.observed
-    cells = f"{finding.failing_cells:,} of " * bool(finding.failing_cells) + counted(finding.cells, "cell")
+    cells = counted(finding.cells, "cell")
+    if finding.failing_cells:
+        cells = f"{finding.failing_cells:,} of {cells}"
     return (
         f"{_verdict(finding)}: {finding.criterion}, in {cells}; observed {low:.4f} to "
         f"{high:.4f}; catches {power(finding)} with {POWER:.0%} probability"
     )
 
 
-def _describe(failure: FailedCell) -> str:
+def _describe(failure: FailedCell, measure: str) -> str:
     low, high = failure.interval
-    text = f"coverage {failure.coverage:.4f} (95% interval {low:.4f} to {high:.4f}) in {failure.trials:,} trials"
+    text = f"{measure} {failure.coverage:.4f} (95% interval {low:.4f} to {high:.4f}) in {failure.trials:,} trials"
     if failure.failed:
         text += f", of which {failure.failed:,} failed"
     low, high = failure.expected
@@ -43,7 +46,7 @@ def _describe(failure: FailedCell) -> str:
 
 
 def _details(finding: Finding, replay: Replay) -> list[str]:
-    lines = [f"  {failure.cell or 'the only cell'}: {_describe(failure)}" for failure in finding.worst]
+    lines = [f"  {failure.cell or 'the only cell'}: {_describe(failure, finding.measure)}" for failure in finding.worst]
     return [*lines, f"  replay: {replay(finding.worst[0].cell)}"] if lines else []
 
 

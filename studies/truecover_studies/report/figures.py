@@ -1,4 +1,7 @@
-"""Figures of a study's results. Each takes the results frame, draws on ``ax`` or a new figure, and returns the axes."""
+"""Figures of a study's results. Each takes the results frame, draws on ``ax`` or a new figure, and returns the axes.
+
+``level`` is the results' own unless it is given.
+"""
 
 from typing import Any
 
@@ -12,13 +15,11 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from truecover import InputError
 from truecover.checks import Floats
 
-from ..support.plotting import COLOURS, literal, new_figure, nominal_line
-from .layout import Layout
+from ..support.plotting import COLOURS, nominal_line
+from .axes import Z, add_legend, axes_or_new, label_levels, short, style_of
+from .layout import Layout, at_level
 
-_MARKERS = "osD^v<>PX*"
-_MOST_TICKS = 12
 _MOST_STEPS = 400
-_Z = 1.96
 
 CAPTIONS = {
     "ranges": "The dot is the mean over the cells, the bar the middle half of them, and the line their whole range. "
@@ -29,89 +30,65 @@ CAPTIONS = {
     "orange is too low and purple too high; grey is no cell.",
     "loop": f"Every combination of the factors in turn; the grey steps below say which. Where there are more than "
     f"{_MOST_STEPS}, the factors that are not shown are averaged.",
-    "size": "Size is the geometric mean volume, relative to the region that a known covariance would give. Each mark "
+    "size": "Size is the geometric mean volume, relative to the region that a known covariance would give, where the "
+    "scenario gives one. Each mark "
     "is a method's lowest coverage, and its line rises to its mean. Best is on the nominal line, and to the left. "
     "Sampling error puts the lowest of many cells a little below the line even for an exact method.",
 }
 
 
-def _axes(ax: Axes | None, width: float = 7, height: float = 4) -> Axes:
-    return ax if ax is not None else new_figure(width, height).subplots()
-
-
-def _style(index: int) -> dict[str, Any]:
-    """Colours repeat, but never with the same marker."""
-    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
-
-
-def _short(value: Any, width: int = 28) -> str:
-    if not isinstance(value, str):
-        if 0 < value < 0.1 and (1 / value).is_integer():
-            return f"1/{1 / value:g}"
-        return f"{value:.4g}".replace("inf", "∞")
-    return literal(value if len(value) <= width else f"{value[: width // 2]}…{value[1 - width // 2 :]}")
-
-
-def _label_levels(axis: Any, name: str, values: list[Any]) -> None:
-    """A factor's values stand at equal steps, since grids hold ∞, names and geometric series."""
-    shown = range(0, len(values), -(-len(values) // _MOST_TICKS))
-    labels = [_short(values[i], 20) for i in shown]
-    crowded = axis.axis_name == "x" and max(map(len, labels)) * len(labels) > 22
-    slant = {"rotation": 50, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    axis.set_ticks(list(shown), labels, fontsize=8, **slant)
-    axis.set_label_text(_short(name))
-
-
-def _legend(ax: Axes) -> None:
-    # Explicit labels, because Matplotlib would drop a name that starts with an underscore.
-    lines = [line for line in ax.lines if not str(line.get_label()).startswith("_child")]
-    labels = [str(line.get_label()) for line in lines]
-    ax.legend(lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9)
+def _with_coverage(results: pd.DataFrame, level: float | None) -> tuple[pd.DataFrame, float]:
+    results, level = at_level(results, level)
+    if results["coverage"].isna().all():
+        raise InputError("no method in these results gives an interval, so there is no coverage to draw")
+    return results[results["coverage"].notna()], level
 
 
 def _grouped(values: Floats, groups: Any) -> Any:
     return pd.DataFrame(values).groupby(groups)
 
 
-def plot_ranges(results: pd.DataFrame, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def plot_ranges(results: pd.DataFrame, *, level: float | None = None, ax: Axes | None = None) -> Axes:
     """Each method's coverage over all the cells."""
+    results, level = _with_coverage(results, level)
     layout = Layout(results)
-    ax = _axes(ax, 8, 1.2 + 0.32 * len(layout.methods))
+    ax = axes_or_new(ax, 8, 1.2 + 0.32 * len(layout.methods))
     coverage, rows = layout.wide("coverage"), np.arange(len(layout.methods))
     lowest, lower, upper, highest = np.nanpercentile(coverage, [0, 25, 75, 100], axis=0)
-    ends = np.nanmin(layout.wide("ci_low"), axis=0), np.nanmax(layout.wide("ci_high"), axis=0)
+    ends = np.fmin.reduce(layout.wide("ci_low")), np.fmax.reduce(layout.wide("ci_high"))
     ax.hlines(rows, *ends, color="0.6", linewidth=0.8)
     ax.plot(np.concatenate(ends), np.tile(rows, 2), "|", color="0.6")
     ax.hlines(rows, lowest, highest, color=COLOURS[0], linewidth=1.5)
     ax.hlines(rows, lower, upper, color=COLOURS[5], linewidth=7)
     ax.plot(np.nanmean(coverage, axis=0), rows, "ko", markersize=4)
     ax.axvline(level, color="0.3", linestyle="--", linewidth=1, label=f"nominal {level:g}")
-    ax.set_yticks(rows, [_short(name) for name in layout.methods])
+    ax.set_yticks(rows, [short(name) for name in layout.methods])
     ax.set(xlabel="coverage", ylabel="method", ylim=(len(rows) - 0.5, -0.5))
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
-def plot_coverage(results: pd.DataFrame, factor: str, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def plot_coverage(results: pd.DataFrame, factor: str, *, level: float | None = None, ax: Axes | None = None) -> Axes:
     """Mean coverage against one factor, with its 95% Monte Carlo band; for a single method, also its cells' range."""
-    layout, ax = Layout(results), _axes(ax)
+    results, level = _with_coverage(results, level)
+    layout, ax = Layout(results), axes_or_new(ax)
     positions, values = layout.levels(factor)
     cells = _grouped(layout.wide("coverage"), positions)
-    mean, error = cells.mean(), np.sqrt(_grouped(layout.wide("mc_se") ** 2, positions).sum()) / cells.count()
+    mean, error = cells.mean(), layout.error_of_mean(layout.wide("mc_se"), positions)
     for i, method in enumerate(layout.methods):
-        style: dict[str, Any] = _style(i) | ({} if len(values) <= 30 else {"marker": None})
+        style: dict[str, Any] = style_of(i) | ({} if len(values) <= 30 else {"marker": None})
         band: dict[str, Any] = {"color": style["color"], "linewidth": 0}
         if len(layout.methods) == 1:
             ax.fill_between(mean.index, cells.min()[i], cells.max()[i], alpha=0.15, **band)
-        ax.fill_between(mean.index, mean[i] - _Z * error[i], mean[i] + _Z * error[i], alpha=0.45, **band)
-        ax.plot(mean.index, mean[i], markersize=3, linewidth=1, label=_short(method), **style)
+        ax.fill_between(mean.index, mean[i] - Z * error[i], mean[i] + Z * error[i], alpha=0.45, **band)
+        ax.plot(mean.index, mean[i], markersize=3, linewidth=1, label=short(method), **style)
     nominal_line(ax, level)
-    _label_levels(ax.xaxis, factor, values)
+    label_levels(ax.xaxis, factor, values)
     ax.set_ylabel("coverage")
     if len(layout.methods) == 1:
-        ax.set_title(_short(layout.methods[0]), fontsize=10)
+        ax.set_title(short(layout.methods[0]), fontsize=10)
     else:
-        _legend(ax)
+        add_legend(ax)
     return ax
 
 
@@ -138,7 +115,7 @@ def plot_heat_map(
     y: str,
     *,
     method: str | None = None,
-    level: float = 0.95,
+    level: float | None = None,
     ax: Axes | None = None,
     colours: ScalarMappable | None = None,
 ) -> Axes:
@@ -146,7 +123,8 @@ def plot_heat_map(
 
     ``colours`` is a scale to share between maps; without it, the map gets its own and a colour bar.
     """
-    layout, ax = Layout(results), _axes(ax, 6, 4.5)
+    results, level = _with_coverage(results, level)
+    layout, ax = Layout(results), axes_or_new(ax, 6, 4.5)
     if method is None and len(layout.methods) == 1:
         method = layout.methods[0]
     if method not in layout.methods:
@@ -162,16 +140,17 @@ def plot_heat_map(
             ink = "white" if abs(scale.norm(lowest[row, column]) - 0.5) > 0.33 else "black"
             text = f"{lowest[row, column]:.3f}".removeprefix("0")
             ax.text(column, row, text, ha="center", va="center", fontsize=7, color=ink)
-    _label_levels(ax.xaxis, x, xs)
-    _label_levels(ax.yaxis, y, ys)
-    ax.set_title(_short(method), fontsize=10)
+    label_levels(ax.xaxis, x, xs)
+    label_levels(ax.yaxis, y, ys)
+    ax.set_title(short(method), fontsize=10)
     if colours is None:
         add_colour_bar(ax.figure, ax, scale)
     return ax
 
 
-def plot_nested_loop(results: pd.DataFrame, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def plot_nested_loop(results: pd.DataFrame, *, level: float | None = None, ax: Axes | None = None) -> Axes:
     """Coverage through every combination of the factors, slowest first (Rücker and Schwarzer, 2014)."""
+    results, level = _with_coverage(results, level)
     layout = Layout(results)
     if not layout.factors:
         raise InputError("a nested-loop plot needs a grid with more than one cell")
@@ -180,7 +159,7 @@ def plot_nested_loop(results: pd.DataFrame, *, level: float = 0.95, ax: Axes | N
     while steps.shape[1] > 1 and len(steps.drop_duplicates()) > _MOST_STEPS:
         steps = steps.iloc[:, :-1]
     means = _grouped(layout.wide("coverage"), [steps[factor] for factor in steps]).mean()
-    ax = _axes(ax, 10, 3 + 0.45 * steps.shape[1])
+    ax = axes_or_new(ax, 10, 3 + 0.45 * steps.shape[1])
     edges = np.arange(len(means) + 1)
 
     def stairs(heights: Any, **style: Any) -> None:
@@ -188,7 +167,7 @@ def plot_nested_loop(results: pd.DataFrame, *, level: float = 0.95, ax: Axes | N
 
     for i, method in enumerate(layout.methods):
         dashes = ("-", "--", ":")[i // len(COLOURS) % 3]
-        stairs(means[i], color=_style(i)["color"], linestyle=dashes, linewidth=1, label=_short(method))
+        stairs(means[i], color=style_of(i)["color"], linestyle=dashes, linewidth=1, label=short(method))
     nominal_line(ax, level)
     low, high = ax.get_ylim()
     ticks, lane = [tick for tick in ax.get_yticks() if low <= tick <= min(high, 1)], 0.2 * (high - low)
@@ -197,30 +176,32 @@ def plot_nested_loop(results: pd.DataFrame, *, level: float = 0.95, ax: Axes | N
         stairs(
             base + 0.45 * lane * means.index.get_level_values(factor) / (len(values) - 1), color="0.5", linewidth=0.8
         )
-        listed = [_short(value, 16) for value in values]
-        text = f"{_short(factor)}: {', '.join(listed if len(listed) <= 9 else [*listed[:3], '…', listed[-1]])}"
+        listed = [short(value, 16) for value in values]
+        text = f"{short(factor)}: {', '.join(listed if len(listed) <= 9 else [*listed[:3], '…', listed[-1]])}"
         ax.text(0.005 * len(means), base + 0.52 * lane, text, fontsize=8, va="bottom")
     ax.set(xlim=(0, len(means)), ylim=(low - (steps.shape[1] + 0.15) * lane, high), xticks=[], yticks=ticks)
     ax.set(xlabel=f"{len(means)} combinations of the factors", ylabel="coverage")
-    _legend(ax)
+    add_legend(ax)
     return ax
 
 
-def plot_size(results: pd.DataFrame, *, level: float = 0.95, ax: Axes | None = None) -> Axes:
+def plot_size(results: pd.DataFrame, *, level: float | None = None, ax: Axes | None = None) -> Axes:
     """Each method's lowest and mean coverage against the size of its regions."""
     if "size" not in results:
         raise InputError("the results have no size; run the study with 'measures: [size]'")
-    layout, ax = Layout(results), _axes(ax, 9, 4.5)
+    results, level = _with_coverage(results, level)
+    layout, ax = Layout(results), axes_or_new(ax, 9, 4.5)
     for i, (size, coverage) in enumerate(zip(layout.wide("size").T, layout.wide("coverage").T, strict=True)):
-        if (sized := np.isfinite(size) & (size > 0)).any():
+        sized = ~np.isnan(size)
+        if sized.any() and np.all((size[sized] > 0) & (size[sized] < np.inf)):
             x, ys = np.exp(np.log(size[sized]).mean()), [np.nanmin(coverage), np.nanmean(coverage)]
-            ax.plot([x, x], ys, markevery=[0], linewidth=1, label=_short(layout.methods[i]), **_style(i))
+            ax.plot([x, x], ys, markevery=[0], linewidth=1, label=short(layout.methods[i]), **style_of(i))
     nominal_line(ax, level)
-    ax.set(xscale="log", xlabel="size of the region, relative to that for a known covariance", ylabel="coverage")
+    ax.set(xscale="log", xlabel="size of the region", ylabel="coverage")
     left, right = ax.get_xlim()
-    ax.set_xlim(min(left, 0.95), max(right, 1.55))
+    ax.set_xlim(0.95 * left, max(right, 1.6 * left))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7) if right < 30 * left else (1,)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
-    _legend(ax)
+    add_legend(ax)
     return ax

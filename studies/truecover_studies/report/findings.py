@@ -1,115 +1,183 @@
 """Which methods hold nominal, where each is worst, and at what size."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
-from truecover.checks import as_level
+from truecover.checks import Floats
 
 from ..files.validation import as_list
-from ..store.summary import parameters_of
-from .layout import Layout
+from ..measurement.rounding import significant, to_uncertainty
+from ..store.frames import parameters_of, qualifiers_of
+from .layout import Layout, at_level, require_results
+from .verdicts import FALLS_SHORT, HOLDS, NO_INTERVAL, UNDECIDED, Evidence, margins, verdict
 
-FALSE_ALARM_RATE = 0.001
-"""The chance that a method which holds nominal in every cell is said not to."""
+_ORDER = {HOLDS: 0, UNDECIDED: 1, FALLS_SHORT: 2, NO_INTERVAL: 3}
 
 
-def rank_methods(results: pd.DataFrame, *, level: float = 0.95, by: Sequence[str] = ()) -> pd.DataFrame:
-    """A row for each method: first those that hold nominal, smallest first, then the rest by their lowest coverage.
+def rank_methods(results: pd.DataFrame, *, level: float | None = None, by: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each method: first those that hold their level, smallest first, then the rest by their lowest coverage.
 
-    A method holds nominal if no cell's count is significantly below the level, by exact binomial tests at an overall
-    rate of 0.001. The lowest of many cells is biased downwards by sampling error; ``cells_below`` is not.
-    ``by`` names parameters, and gives a ranking for each combination of their values.
+    ``verdict`` is ``falls short`` if one cell, or the mean over the cells, is significantly below the level, with at
+    most a 0.001 chance of a false alarm. It is ``holds`` only if the trials also rule out a material shortfall, and
+    otherwise ``too few trials to tell``. The lowest of many cells is biased downwards by sampling error;
+    ``cells_below`` is not.
+
+    ``level`` is the results' own unless it is given. There is a ranking for each level and estimand, and for each
+    combination of the values of the parameters that ``by`` names.
     """
-    level, layout = as_level(level), Layout(results)
-    if names := as_list(by):
-        for name in names:
-            layout.levels(name)
+    require_results(results)
+    if level is not None:
+        results, level = at_level(results, level)
+    several = [column for column in qualifiers_of(results) if results[column].nunique() > 1]
+    for name in (names := [name for name in as_list(by) if name not in several]):
+        Layout(results).levels(name)
+    if names := names + several:
         rankings = {key: rank_methods(part, level=level) for key, part in results.groupby(names, sort=False)}
         return pd.concat(rankings, names=names).reset_index(names).reset_index(drop=True)
-    columns = {
-        name: layout.wide(name) for name in ("coverage", "mc_se", "covered", "trials", "failed", "size", "size_se")
-    }
-    rows = []
-    for i, method in enumerate(layout.methods):
-        cells = np.flatnonzero(np.isfinite(columns["coverage"][:, i]))
-        coverage, error, covered, trials, failed, size, size_se = (values[cells, i] for values in columns.values())
-        below = int((stats.binom.cdf(covered, trials, level) <= FALSE_ALARM_RATE / len(cells)).sum())
-        sized, worst = np.isfinite(size) & (size > 0), coverage.argmin()
-        mean_size = np.exp(np.log(size[sized]).mean()) if sized.any() else np.nan
-        rows.append(
-            {
-                "method": method,
-                "holds_nominal": below == 0,
-                "cells_below": below,
-                "lowest": coverage[worst],
-                "lowest_se": error[worst],
-                "mean": coverage.mean(),
-                "mean_se": np.linalg.norm(error) / len(cells),
-                "highest": coverage.max(),
-                "size": mean_size,
-                "size_se": mean_size * np.linalg.norm(size_se[sized] / size[sized]) / max(sized.sum(), 1),
-                "failure_rate": failed.sum() / trials.sum(),
-                "lowest_in": layout.describe(cells[worst]),
-            }
-        )
-    table = pd.DataFrame(rows)
-    cost = np.where(table["holds_nominal"], table["size"].fillna(np.inf), -table["lowest"])
-    return table.iloc[np.lexsort((table["mean"], cost, ~table["holds_nominal"]))].reset_index(drop=True)
+
+    results, level = at_level(results, level)
+    layout = Layout(results)
+    table = pd.DataFrame([_row(layout, i, level) for i in range(len(layout.methods))])
+    if "width" not in results or "width" in layout.cells:
+        table = table.drop(columns=["width", "width_se"])
+    measure = _measure_of_size(table)
+    size = table[measure].fillna(np.inf) if measure else np.inf
+    cost = np.where(table["holds_nominal"], size, -table["lowest"])
+    return table.iloc[np.lexsort((table["mean"], cost, table["verdict"].map(_ORDER)))].reset_index(drop=True)
+
+
+def _measure_of_size(ranking: pd.DataFrame) -> str | None:
+    """The column that says which regions are smaller. One region of no size leaves a geometric mean nothing to say."""
+    if ranking["size"].notna().any() and not (ranking["size"] == 0).any():
+        return "size"
+    return "width" if "width" in ranking and ranking["width"].notna().any() else None
+
+
+def _row(layout: Layout, method: int, level: float) -> dict[str, Any]:
+    def column(name: str, cells: Any = slice(None)) -> Floats:
+        return layout.wide(name)[cells, method]
+
+    def error_of_mean(errors: Floats) -> float:
+        return layout.error_of_mean(errors, np.zeros(len(errors))).iloc[0, 0] if len(errors) else np.nan
+
+    row: dict[str, Any] = {"method": layout.methods[method], "holds_nominal": False, "cells_below": 0}
+    row |= dict.fromkeys(("lowest", "lowest_se", "mean", "mean_se", "highest", "size", "size_se"), np.nan)
+    row |= {"failure_rate": np.nansum(column("failed")) / np.nansum(column("trials")), "lowest_in": ""}
+    row |= {"verdict": NO_INTERVAL, "width": np.nan, "width_se": np.nan}
+    if len(cells := np.flatnonzero(np.isfinite(column("coverage")))) == 0:
+        return row
+
+    coverage, error, trials = (column(name, cells) for name in ("coverage", "mc_se", "trials"))
+    is_count = np.allclose(error, np.sqrt(coverage * (1 - coverage) / trials), rtol=1e-6, atol=0)
+    dof = np.nan_to_num(column("scramblings", cells).min() - 1, nan=np.inf)
+    worst, mean, mean_error = coverage.argmin(), coverage.mean(), error_of_mean(error)
+    down, up = coverage - column("ci_low", cells), column("ci_high", cells) - coverage
+    pooled = Evidence(mean, error_of_mean(down), error_of_mean(up), len(cells) ** 2 / (1 / trials).sum(), is_count, dof)
+    found, below = verdict(Evidence(coverage, down, up, trials, is_count, dof), pooled, level)
+    row |= {"verdict": found, "holds_nominal": found == HOLDS, "cells_below": below}
+    row |= {"lowest": coverage[worst], "lowest_se": error[worst], "lowest_in": layout.describe(cells[worst])}
+    row |= {"mean": mean, "mean_se": mean_error, "highest": coverage.max()}
+
+    if (sized := ~np.isnan(size := column("size"))).any():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            row["size"] = np.inf if np.isinf(size).any() else np.exp(np.log(size[sized]).mean())
+            if 0 < row["size"] < np.inf:
+                row["size_se"] = row["size"] * error_of_mean((column("size_se") / size)[sized])
+    if (sized := ~np.isnan(width := column("width"))).any():
+        row["width"] = width[sized].mean()
+        if row["width"] < np.inf:
+            row["width_se"] = error_of_mean(column("width_se")[sized])
+    return row
 
 
 def shown_ranking(ranking: pd.DataFrame) -> pd.DataFrame:
     """The ranking as text, rounded for reading."""
 
     def with_error(name: str, form: str) -> list[str]:
-        pairs = zip(ranking[name], ranking[f"{name}_se"], strict=True)
-        return [f"{value:{form}} ± {error:{form}}" if np.isfinite(value) else "" for value, error in pairs]
+        return [with_its_error(*pair, form) for pair in zip(ranking[name], ranking[f"{name}_se"], strict=True)]
 
     table = pd.DataFrame(
         {
             **{name: ranking[name] for name in parameters_of(ranking)},
             "method": ranking["method"],
-            "holds nominal": np.where(ranking["holds_nominal"], "yes", "no"),
+            "holds nominal": ranking["verdict"].replace({HOLDS: "yes", FALLS_SHORT: "no"}),
             "cells below": ranking["cells_below"].map("{:,}".format),
             "lowest": with_error("lowest", ".4f"),
             "mean": with_error("mean", ".4f"),
-            "highest": ranking["highest"].map("{:.4f}".format),
-            "size": with_error("size", ".3f"),
-            "failure rate": ranking["failure_rate"].map("{:.2g}".format),
-            "lowest in": ranking["lowest_in"],
+            "highest": [with_its_error(value, np.nan, ".4f") for value in ranking["highest"]],
         }
     )
-    return table if ranking["size"].notna().any() else table.drop(columns="size")
+    for name, form in (("size", ".3f"), ("width", "")):
+        if f"{name}_se" in ranking and ranking[name].notna().any():
+            table[name] = with_error(name, form)
+    return table.assign(
+        **{"failure rate": ranking["failure_rate"].map("{:.2g}".format), "lowest in": ranking["lowest_in"]}
+    )
 
 
-def finding(ranking: pd.DataFrame, level: float, cells: int) -> list[str]:
-    """A headline, and then a sentence for each method."""
-    holding = ranking[ranking["holds_nominal"]]
-    where = "in the one cell" if cells == 1 else f"in all {cells:,} cells"
-    if holding.empty:
+def with_its_error(value: float, error: float, form: str = "") -> str:
+    """Without a format, to the second digit of the error."""
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else "unbounded"
+    if not form and error > 0:
+        return f"{to_uncertainty(value, error)} ± {significant(error)}"
+    form = form or ".4g"
+    return f"{value:{form}}" if np.isnan(error) else f"{value:{form}} ± {error:{form}}"
+
+
+def _listed(names: Sequence[str]) -> str:
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def finding(ranking: pd.DataFrame, level: float, cells: int, *, is_size_relative: bool = True) -> list[str]:
+    """A headline, and then a sentence for each method. The ranking is for one level and one estimand."""
+    ranking = ranking[ranking["verdict"] != NO_INTERVAL]
+    if ranking.empty:
+        return ["No method gives an interval, so there is no coverage to rank."]
+    holding, undecided = (ranking[ranking["verdict"] == state] for state in (HOLDS, UNDECIDED))
+    where, measure = "in the one cell" if cells == 1 else f"in all {cells:,} cells", _measure_of_size(ranking)
+    headline = []
+    if len(holding):
+        verb = "hold" if len(holding) > 1 else "holds"
+        headline.append(f"{_listed(holding['method'])} {verb} {level:g} {where}, as far as these trials can tell.")
+        if len(holding) > 1 and measure and np.isfinite(holding[measure].iloc[0]):
+            headline.append(f"Of these, {holding['method'].iloc[0]} has the smallest regions.")
+    if len(undecided):
+        headline.append(
+            f"The trials are too few to tell whether the level {level:g} is met by {_listed(undecided['method'])}."
+        )
+    if not headline:
         best = ranking.iloc[0]
-        headline = (
-            f"No method holds {level:g} {where}. The nearest is {best['method']}, with {best['lowest']:.3f} at worst."
-        )
+        headline.append(f"No method holds {level:g} {where}.")
+        headline.append(f"The nearest is {best['method']}, with {_shown(best['lowest'], level)} at worst.")
+    return [" ".join(headline), *(_sentence(row, level, cells, is_size_relative) for row in ranking.to_dict("records"))]
+
+
+def _shown(coverage: float, level: float) -> str:
+    """With enough decimals to tell it from the level."""
+    return f"{coverage:.{max(3, 1 - int(np.floor(np.log10(1 - level) + 1e-9)))}f}"
+
+
+def _sentence(row: dict[Any, Any], level: float, cells: int, is_size_relative: bool) -> str:
+    lowest, mean = _shown(row["lowest"], level), _shown(row["mean"], level)
+    if cells > 1:
+        lowest += f", for {row['lowest_in']}"
+    if row["verdict"] == HOLDS:
+        text = f"holds, and its lowest observed coverage is {lowest}"
+    elif row["verdict"] == UNDECIDED:
+        of_mean, of_cell = (f"{level - margin:.6g}" for margin in margins(level))
+        doubt = of_mean if cells == 1 else f"{of_mean} on average, or {of_cell} in one cell"
+        text = f"needs more trials to rule out a coverage of {doubt}; its lowest observed is {lowest}"
+    elif row["cells_below"] or cells == 1:
+        text = f"falls to {lowest}"
     else:
-        *others, last = holding["method"]
-        names = f"{', '.join(others)} and {last} hold" if others else f"{last} holds"
-        headline = f"{names} {level:g} {where}, as far as these trials can tell."
-        if others and np.isfinite(holding["size"].iloc[0]):
-            headline += f" Of these, {others[0]} has the smallest regions."
-    sentences = [headline]
-    for row in ranking.to_dict("records"):
-        text = (
-            f"{row['method']} "
-            + ("holds, and its lowest observed coverage is" if row["holds_nominal"] else "falls to")
-            + f" {row['lowest']:.3f}"
-        )
-        text += f", for {row['lowest_in']}" * (cells > 1)
-        if np.isfinite(row["size"]):
-            text += f"; its regions are {row['size']:.3g} times the size that a known covariance would give"
-        if row["failure_rate"]:
-            text += f"; it fails in {100 * row['failure_rate']:.3g}% of trials"
-        sentences.append(f"{text}.")
-    return sentences
+        text = f"falls short over the cells together, with a mean of {mean}; its lowest observed is {lowest}"
+    if 0 < row["size"] < np.inf and is_size_relative:
+        text += f"; its regions are {row['size']:.3g} times the size that a known covariance would give"
+    if row["failure_rate"]:
+        text += f"; it fails in {100 * row['failure_rate']:.3g}% of trials"
+    return f"{row['method']} {text}."

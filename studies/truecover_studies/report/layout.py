@@ -1,5 +1,6 @@
 """Results rearranged for figures and tables: cells down, methods across."""
 
+import warnings
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -8,23 +9,41 @@ import numpy as np
 import pandas as pd
 
 from truecover import InputError
-from truecover.checks import Floats
+from truecover.checks import Floats, as_level
 
 from ..design.grid import show_cell
-from ..store.summary import parameters_of
-from ..support.errors import suggestion
+from ..store.frames import own_column, parameters_of
+from ..support.errors import RunWarning, suggestion
+
+
+def require_results(results: pd.DataFrame) -> None:
+    if not isinstance(results, pd.DataFrame) or not {"method", "coverage", "mc_se"} <= set(results) or results.empty:
+        raise InputError("results must be rows of the frame that run_study gives, or of coverage.parquet")
+
+
+def at_level(results: pd.DataFrame, level: float | None) -> tuple[pd.DataFrame, float]:
+    """The rows to hold to one level, and that level: the one asked for, or else the results' own."""
+    require_results(results)
+    column = own_column(results, "level")
+    levels = [] if column is None else results[column].unique().tolist()
+    if len(levels) > 1:
+        if level is None or level not in levels:
+            raise InputError(f"the results have several levels; give one of {', '.join(f'{x:g}' for x in levels)}")
+        return results[results[column] == level], level
+    if level is None and not levels:
+        warnings.warn("these results do not say their level, so it is taken as 0.95; give level", RunWarning, 3)
+    return results, as_level([*levels, 0.95][0] if level is None else level)
 
 
 class Layout:
+    """For results at one level. Where there are several estimands, each counts as a method of its own."""
+
     def __init__(self, results: pd.DataFrame) -> None:
-        if (
-            not isinstance(results, pd.DataFrame)
-            or not {"method", "coverage", "mc_se"} <= set(results)
-            or results.empty
-        ):
-            raise InputError("results must be rows of the frame that run_study gives, or of coverage.parquet")
-        self.results, axes = results, parameters_of(results)
-        self._method, names = pd.factorize(results["method"])
+        require_results(results)
+        self.results, axes, labels = results, parameters_of(results), results["method"]
+        if (column := own_column(results, "estimand")) and results[column].nunique() > 1:
+            labels = labels + ": " + results[column]
+        self._method, names = pd.factorize(labels)
         self.methods: list[str] = list(names)
         self._cell = results.groupby(axes, sort=False).ngroup().to_numpy() if axes else np.zeros(len(results), int)
         self.cells = results[axes].iloc[np.unique(self._cell, return_index=True)[1]].reset_index(drop=True)
@@ -37,9 +56,19 @@ class Layout:
     def wide(self, column: str) -> Floats:
         """(cells, methods); NaN where the results have no such row or column."""
         out = np.full((len(self.cells), len(self.methods)), np.nan)
-        if column in self.results:
+        if column in self.results and column not in self.cells:
             out[self._cell, self._method] = self.results[column]
         return out
+
+    def error_of_mean(self, errors: Floats, groups: Any) -> pd.DataFrame:
+        """The standard error of a mean over each group of cells, from theirs, (cells, methods).
+
+        Under ``quasi`` the cells share their points, so their errors are added as if they were fully correlated.
+        """
+        if "scramblings" in self.results and "scramblings" not in self.cells:
+            return pd.DataFrame(errors).groupby(groups).mean()
+        squares = pd.DataFrame(errors**2).groupby(groups)
+        return np.sqrt(squares.sum(min_count=1)) / squares.count()
 
     def levels(self, factor: str) -> tuple[Any, list[Any]]:
         """Each cell's position among a factor's values, and those values: numbers sorted, text in the grid's order."""

@@ -1,137 +1,102 @@
-"""A finished run as one self-contained HTML page, with its tables in other formats."""
+"""A run as one self-contained HTML page."""
 
-import base64
-import io
-from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import pandas as pd
-from matplotlib.figure import Figure
 
 from ..files.writing import replacing
-from ..store.manifest import Manifest
-from ..store.results import read_table
-from ..store.summary import parameters_of
+from ..store.frames import own_column, parameters_of, qualifiers_of
+from ..store.notes import PLAIN_SIZE
+from ..store.results import StoredResults
 from ..support.output import to_json
-from ..support.plotting import new_figure
-from . import figures
 from .findings import finding, rank_methods, shown_ranking
-from .layout import Layout
+from .layout import Layout, at_level
+from .sections import Section, coverage_sections, measure_sections, zip_sections
+from .verdicts import NO_INTERVAL, margins
 
-MOST_FACTORS = 12
-MOST_PANELS = 24
-MOST_FAILURES = 40
+MOST_DRAWN = 6
+"""Of the combinations of an estimand and a level."""
+MOST_INCIDENTS = 40
 
 
-def write_report(folder: Path, manifest: Manifest, results: pd.DataFrame) -> tuple[Path, pd.DataFrame, list[str]]:
-    """Write ``report.html``; give its path, the ranking and the finding."""
-    study, layout = manifest["study"], Layout(results)
-    level = study["level"]
-    ranking = rank_methods(results, level=level)
-    sentences = finding(ranking, level, len(layout.cells))
-    failures = _failures(read_table(folder, "failures"))
+@dataclass(frozen=True)
+class Chapter:
+    """The results for one estimand at one level."""
+
+    title: str
+    finding: list[str]
+    ranking: pd.DataFrame | None
+    lowest_ruled_out: list[float]
+    sections: list[Section]
+
+
+@dataclass(frozen=True)
+class Report:
+    path: Path
+    ranking: pd.DataFrame
+    finding: list[str]
+
+
+def write_report(folder: Path, stored: StoredResults) -> Report:
+    """Write ``report.html`` into a run's folder."""
+    results, study = stored.results, stored.manifest["study"]
+    several = [column for column in qualifiers_of(results) if results[column].nunique() > 1]
+    parts = [part for _, part in results.groupby(several, sort=False)] if several else [results]
+    chapters = [_chapter(folder, stored, part, several, i < MOST_DRAWN) for i, part in enumerate(parts)]
+    axes = parameters_of(results)
+    trials = results.groupby(axes)["trials"].max() if axes else results["trials"].nlargest(1)
     templates = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, undefined=jinja2.StrictUndefined
     )
     page = templates.get_template("page.html").render(
         study=study,
-        cells=len(layout.cells),
-        experiments=int(layout.wide("trials")[:, 0].sum()),
-        finding=sentences,
-        ranking=shown_ranking(ranking),
-        sections=_sections(results, layout, level),
-        failures=failures[:MOST_FAILURES],
-        more_failures=len(failures) - MOST_FAILURES,
-        manifest=manifest,
+        cells=len(trials),
+        experiments=int(trials.sum()),
+        levels=results[own_column(results, "level")].unique(),
+        stored=stored,
+        chapters=chapters,
+        failures=_by_kind(stored.failures),
+        warnings=_by_kind(stored.warnings),
+        most_incidents=MOST_INCIDENTS,
+        manifest=stored.manifest,
         definition=to_json({key: value for key, value in study.items() if value not in (None, [], {}, "")}),
     )
     with replacing(folder / "report.html") as partial:
         partial.write_text(page, encoding="utf-8")
-    return folder / "report.html", ranking, sentences
+    sentences = [stored.partial] if stored.partial else []
+    for chapter in chapters:
+        headline, *rest = chapter.finding
+        sentences += [f"{chapter.title}: {headline}" if chapter.title else headline, *rest]
+    return Report(folder / "report.html", rank_methods(results), sentences)
 
 
-def _failures(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _chapter(folder: Path, stored: StoredResults, results: pd.DataFrame, several: list[str], is_drawn: bool) -> Chapter:
+    results, level = at_level(results, None)
+    ranking = rank_methods(results)
+    title = ", ".join(f"{column.rstrip('_')} {results[column].iloc[0]}" for column in several).replace(
+        "estimand ", "", 1
+    )
+    sentences = finding(ranking, level, len(Layout(results).cells), is_size_relative=PLAIN_SIZE not in stored.notes)
+    sections = [Section("Figures", f"Only the first {MOST_DRAWN} estimands and levels are drawn; the tables have all.")]
+    if is_drawn:
+        sections = [*coverage_sections(results, level), *measure_sections(results, level)]
+        if stored.manifest["study"]["keep_trials"] and not stored.partial and (folder / "trials.parquet").is_file():
+            sections += zip_sections(results, level, folder / "trials.parquet")
+    ranked = ranking[ranking["verdict"] != NO_INTERVAL]
+    ruled_out = [level - margin for margin in margins(level)]
+    return Chapter(title, sentences, shown_ranking(ranked) if len(ranked) else None, ruled_out, sections)
+
+
+def _by_kind(incidents: pd.DataFrame) -> list[dict[str, Any]]:
+    if incidents.empty:
+        return []
     rows = []
-    for _, part in table.groupby([table["method"], table["cause"].str.split(":").str[0]]) if len(table) else ():
+    for _, part in incidents.groupby([incidents["method"], incidents["cause"].str.split(":").str[0]]):
         first = part.iloc[0]
-        cell = Layout.label(first[parameters_of(table)].to_dict())
+        cell = Layout.label(first[parameters_of(incidents)].to_dict())
         counts = {"count": int(part["count"].sum()), "cells": len(part), "trial": first["first_trial"]}
         rows.append({"method": first["method"], "cause": first["cause"], "cell": cell, **counts})
     return sorted(rows, key=lambda row: -row["count"])
-
-
-def _image(figure: Figure, alt: str) -> dict[str, str]:
-    """As pixels, whose size does not grow with the number of cells."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=105)
-    return {"data": base64.b64encode(buffer.getvalue()).decode(), "alt": alt}
-
-
-def _panels(
-    methods: list[str], columns: int, height: float, draw: Callable[[Any, str], Any], **sharing: bool
-) -> Figure:
-    """One panel for each method."""
-    columns = min(columns, len(methods))
-    rows = -(-len(methods) // columns)
-    figure = new_figure(10 if columns > 1 else 7, rows * height + 0.6)
-    panels = figure.subplots(rows, columns, squeeze=False, **sharing).ravel()  # type: ignore[call-overload]
-    figure.get_layout_engine().set(hspace=0.1, wspace=0.04)  # type: ignore[union-attr, call-arg]
-    for axes, method in zip(panels, methods, strict=False):
-        draw(axes, method)
-    for axes in panels[len(methods) :]:
-        axes.remove()
-    return figure
-
-
-def _sections(results: pd.DataFrame, layout: Layout, level: float) -> list[dict[str, Any]]:
-    methods, factors = layout.methods[:MOST_PANELS], layout.factors[:MOST_FACTORS]
-    by_method = {method: results[results["method"] == method] for method in methods}
-    left_out = " Only the first {} {} are drawn; coverage.parquet has them all."
-    limits = left_out.format(MOST_PANELS, "methods") * (len(layout.methods) > MOST_PANELS)
-    limits += left_out.format(MOST_FACTORS, "factors") * (len(layout.factors) > MOST_FACTORS)
-
-    def section(title: str, text: str, drawn: list[tuple[Any, str]]) -> dict[str, Any]:
-        return {"title": title, "text": text, "images": [_image(*item) for item in drawn]}
-
-    def against(factor: str) -> Figure:
-        def draw(axes: Any, method: str) -> None:
-            figures.plot_coverage(by_method[method], factor, level=level, ax=axes)
-
-        return _panels(methods, 4 if len(methods) > 6 else 3, 2.5, draw, sharey=True)
-
-    colours = figures.colour_scale(level, results["coverage"].min())
-
-    def heat(y: str, x: str) -> Figure:
-        def draw(axes: Any, method: str) -> None:
-            figures.plot_heat_map(by_method[method], x, y, level=level, ax=axes, colours=colours)
-
-        figure = _panels(methods, 3, 3.0, draw)
-        figures.add_colour_bar(figure, figure.axes, colours, below=True)
-        return figure
-
-    drawn: list[tuple[Any, str]]
-    overview = figures.plot_ranges(results, level=level).figure
-    sections = [section("Coverage by method", figures.CAPTIONS["ranges"], [(overview, "Coverage by method")])]
-    if factors:
-        drawn = [(against(factor), f"Coverage against {factor}") for factor in factors]
-        sections.append(section("Coverage against each factor", figures.CAPTIONS["coverage"] + limits, drawn))
-    if len(factors) > 1:
-        pairs = list(zip(factors[:6:2], factors[1:6:2], strict=False))
-        pairs += [(factors[0], factors[-1])] * (len(factors) in (3, 5))
-        drawn = [(heat(*pair), f"Lowest coverage by {' and '.join(pair)}") for pair in pairs]
-        sections.append(section("Heat maps", figures.CAPTIONS["heat"], drawn))
-    if factors:
-        groups = [methods[i : i + 4] for i in range(0, len(methods), 4)]
-        loops = [figures.plot_nested_loop(pd.concat(by_method[x] for x in group), level=level) for group in groups]
-        drawn = [(axes.figure, "Nested-loop plot") for axes in loops]
-        sections.append(section("Nested loops", figures.CAPTIONS["loop"], drawn))
-    if "size" in results and results["size"].notna().any():
-        drawn = [(figures.plot_size(results, level=level).figure, "Coverage against size")]
-        sections.append(section("Coverage against size", figures.CAPTIONS["size"], drawn))
-    else:
-        sections.append(
-            section("Coverage against size", "Size was not measured. Add 'measures: [size]' to see it.", [])
-        )
-    return sections

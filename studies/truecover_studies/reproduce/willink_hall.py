@@ -11,7 +11,8 @@ import pandas as pd
 import truecover as tc
 
 from ..design.study import Study
-from ..running.run import Runner, to_frame
+from ..running.run import Runner
+from ..store.summary import results_frame
 from . import Options
 from .comparison import Entry, Erratum, Reproduction, Table
 from .willink_hall_figure import draw_distributions
@@ -56,7 +57,7 @@ def reproduce(out: Path, options: Options) -> Reproduction:
 
         def run(name: str, count: int) -> pd.DataFrame:
             study = Study.load(name, seed=options.seed, trials=count)
-            results = to_frame(study, runner.run(study, runs / f"{name}-{count}"))
+            results = results_frame(runner.run(study, runs / f"{name}-{count}"))
             return results.assign(coverage=results["coverage"] * SCALE)
 
         grid = run("willink-hall", trials)

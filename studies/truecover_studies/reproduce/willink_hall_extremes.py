@@ -24,7 +24,10 @@ def true_table2(study: Study, results: pd.DataFrame, path: Path) -> Table:
         for (n1, n2), cells in groups.items():
             dofs, covariances = (n1 - 1, n2 - 1), true_covariances(study.grid.columns(cells))
             for (i, method), (end, sign) in product(enumerate(methods), (("min", 1), ("max", -1))):
-                rule, stream = RULES[method](2, dofs, study.job.level), f"{study.settings.seed} {dofs} {method} {end}"
+                rule, stream = (
+                    RULES[method](2, dofs, study.job.levels[0]),
+                    f"{study.settings.seed} {dofs} {method} {end}",
+                )
                 best, *found = true_extreme(rule, dofs, covariances, observed[cells, i], sign, PRECISION, stream)
                 coverage, error = (round(1e4 * figure, 1) for figure in found)
                 rows.append(

@@ -2,7 +2,9 @@
 
 import statistics
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,12 +12,15 @@ from truecover.checks import Floats
 
 from ..design.grid import slabs
 from ..design.study import Study
-from ..store.ledger import Chunk
+from ..store.parts import Chunk
+from ..trials.tally import Request, Tally
 
 SECONDS = 0.3
 """Long enough to hide the scheduler's cost per task; short enough to balance the load and to lose little."""
 
-_MOST_VALUES = 400_000  # Bounds a chunk's message: cells times series.
+_SHORTEST_SECONDS = 0.08
+_SECONDS_PER_THREAD = 0.02  # Longer chunks on a large cluster keep the client to about 50 of them a second.
+_MOST_VALUES = 400_000  # Bounds a chunk's message: cells times series, or kept trials.
 _SECONDS_PER_CELL = 1e-6
 _SECONDS_PER_CALL = {True: 5e-6, False: 1e-3}  # Of a Python method, batched or not: guesses on the slow side.
 
@@ -29,42 +34,102 @@ def guessed_cost(study: Study, chunk: Chunk) -> Floats:
     return np.concatenate(drawing) + python
 
 
-class Cutter:
-    """Yields chunks one by one, each with its guessed seconds, and learns from their measured times."""
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Work that is still to be done."""
 
-    def __init__(self, study: Study, gaps: Sequence[Chunk]) -> None:
-        self.study, self.seconds = study, SECONDS
-        self.gaps = [(gap, guessed_cost(study, gap)) for gap in gaps]
-        self.total = sum(float(self._per_cell(gap, cost).sum()) for gap, cost in self.gaps)
+    study: Study
+    chunk: Chunk
+    cost: Floats
+    """Guessed seconds per trial in each cell."""
+
+    def __str__(self) -> str:
+        cells, others = self.chunk.cells, len(self.chunk.cells) - 1
+        where = f"the cell {self.study.grid.describe(cells[0])}".strip() + (f" and {others:,} more" if others else "")
+        return f"{', '.join(self.chunk.methods)} in trials {self.chunk.start} to {self.chunk.stop - 1} of {where}"
+
+    @property
+    def per_cell(self) -> Floats:
+        return self.cost * (self.chunk.stop - self.chunk.start) + _SECONDS_PER_CELL
+
+    @property
+    def guessed(self) -> float:
+        return float(self.per_cell.sum())
+
+    def cut(self, cells: Any = slice(None), **trials: Any) -> "Piece":
+        """Some of the cells, with another ``start`` or ``stop`` if one is given."""
+        return Piece(self.study, self.chunk._replace(cells=self.chunk.cells[cells], **trials), self.cost[cells])
+
+    def request(self, seconds: float = np.inf) -> Request:
+        study, chunk = self.study, self.chunk
+        return Request(
+            chunk.methods, study.grid.columns(chunk.cells), study.keys(chunk.cells), chunk.start, chunk.stop, seconds
+        )
+
+
+class ChunkCutter:
+    """Yields pieces one by one, learns from their measured times, and takes back what a worker left undone."""
+
+    def __init__(self, study: Study, gaps: Iterable[Chunk]) -> None:
+        self.study, self.threads = study, 1
+        self._waiting = deque(Piece(study, gap, guessed_cost(study, gap)) for gap in gaps)
+        self.total = self._left = sum(piece.guessed for piece in self._waiting)
+        """Guessed seconds."""
         # The median ignores a chunk that happened to include compilation.
         self._ratios = deque([1.0, 1.0], maxlen=5)
+        self._may_cut_blocks = not study.job.drawer.is_batched or not all(x.rule for x in study.job.methods.values())
+        self._is_drawing_slow = False
 
-    @staticmethod
-    def _per_cell(gap: Chunk, cost: Floats) -> Floats:
-        return cost * (gap.stop - gap.start) + _SECONDS_PER_CELL
+    @property
+    def seconds(self) -> float:
+        """How long a piece should take now. Towards the end they shrink, so that all the workers finish together."""
+        if self.threads <= 1:
+            return SECONDS
+        usual = max(SECONDS, _SECONDS_PER_THREAD * self.threads)
+        share = self._left * statistics.median(self._ratios) / (2 * self.threads)
+        return min(usual, max(share, _SHORTEST_SECONDS))
 
-    def learn(self, guessed: float, measured: float) -> None:
-        self._ratios.append(measured / guessed)
+    def __iter__(self) -> Self:
+        return self
 
-    def _allowance(self) -> float:
-        return self.seconds / statistics.median(self._ratios)
+    def __next__(self) -> Piece:
+        if not self._waiting:
+            raise StopIteration
+        gap, allowance = self._waiting.popleft(), self.seconds / statistics.median(self._ratios)
+        chunk, levels = gap.chunk, len(self.study.job.levels)
+        most_trials = _MOST_VALUES // (len(chunk.series) * levels) if self.study.job.keep_trials else np.inf
+        most_cells = min(
+            max(1, _MOST_VALUES // max(len(chunk.series) * levels, 20)), most_trials / (chunk.stop - chunk.start)
+        )
+        cells = int(np.searchsorted(np.cumsum(gap.cut(slice(int(most_cells))).per_cell), allowance, "right"))
+        if max(cells, 1) < len(chunk.cells):
+            self._waiting.appendleft(gap.cut(slice(max(cells, 1), None)))
+        piece = gap.cut(slice(max(cells, 1)))
+        if cells == 0:  # One cell is too much for a chunk, so its trials are cut.
+            stop = self._end_of_piece(chunk.start, int(min(allowance / piece.cost[0], most_trials)))
+            if stop < chunk.stop:
+                self._waiting.appendleft(piece.cut(start=stop))
+                piece = piece.cut(stop=stop)
+        self._left -= piece.guessed
+        return piece
 
-    def __iter__(self) -> Iterator[tuple[Chunk, float]]:
-        block = self.study.job.scenario.block
-        for gap, cost in self.gaps:
-            per_cell = self._per_cell(gap, cost)
-            ends, first = np.cumsum(per_cell), 0
-            while first < len(ends):
-                stop = int(np.searchsorted(ends, ends[first] - per_cell[first] + self._allowance(), "right"))
-                stop = min(stop, first + max(1, _MOST_VALUES // max(len(gap.series), 20)))
-                if stop > first:
-                    yield gap._replace(cells=gap.cells[first:stop]), float(per_cell[first:stop].sum())
-                    first = stop
-                    continue
-                start = gap.start  # One cell is too much for a chunk: cut its trials, at the edges of blocks.
-                while start < gap.stop:
-                    end = min(gap.stop, (start // block + max(1, int(self._allowance() / cost[first] / block))) * block)
-                    share = per_cell[first] * (end - start) / (gap.stop - gap.start)
-                    yield Chunk(gap.cells[first : first + 1], start, end, gap.series), float(share)
-                    start = end
-                first += 1
+    def _end_of_piece(self, start: int, trials: int) -> int:
+        """At the edge of a block, since part of one costs the drawing of all, unless the methods cost far more."""
+        block = self.study.job.scenario.block if self.study.job.drawer.is_batched else 1
+        if trials < block and self._may_cut_blocks and not self._is_drawing_slow:
+            return start + max(1, trials)
+        return (start // block + max(1, trials // block)) * block
+
+    def give_back(self, piece: Piece) -> None:
+        self._waiting.appendleft(piece)
+        self._left += piece.guessed
+
+    def learn(self, piece: Piece, tally: Tally) -> float:
+        """Take back what is left of a piece, and return the guessed seconds of what was done."""
+        done = piece.guessed
+        for start in np.unique(tally.reached[tally.reached < piece.chunk.stop]).tolist():
+            self.give_back(left := piece.cut(tally.reached == start, start=start))
+            done -= left.guessed
+        self._ratios.append(max(tally.seconds, 1e-9) / max(done, 1e-12))
+        self._is_drawing_slow = tally.drawing_seconds > tally.seconds / 2
+        return done

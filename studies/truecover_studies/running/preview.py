@@ -1,16 +1,22 @@
 """What a run would do, and about how long it would take, without writing anything."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..design.study import Study
+from ..files.usercode import pack
+from ..store.chunk_files import MAIN
 from ..store.folder import Store
-from ..store.ledger import Chunk
+from ..store.ledger import Ledger
+from ..store.parts import Chunk
 from . import precision
-from .chunks import Cutter, guessed_cost
-from .run import arguments, new_ledger
+from .chunks import ChunkCutter, Piece, guessed_cost
+from .guard import Work
+from .shards import WHOLE, Shard
 
 _SAMPLED_CELLS = 12
 _SECONDS_PER_CELL = 0.03
@@ -25,29 +31,31 @@ class Preview:
     core_seconds: float
 
 
-def preview(study: Study, out: Path | None) -> Preview:
+def preview(study: Study, out: Path | None, shard: Shard | None = None, **changes: Collection[str]) -> Preview:
     """The time is from a short run of a few cells here. Under ``precision``, coverage is taken as nominal."""
-    trials, level = study.trials, study.job.level
-    if trials is None:
-        trials = precision.typical_trials(level, study.settings.precision or 1)
-    ledger = new_ledger(study, trials)
+    plan = study.plan
+    trials = study.trials or precision.typical_trials(min(plan.levels), plan.precision or 1)
+    ledger = Ledger(plan, *(shard or WHOLE).ends(plan, trials))
     if out is not None and study.trials:
-        Store(out, study).load("chunks", ledger, set_aside=False)
-    gaps = list(ledger.gaps())
-    remaining = sum(len(gap.cells) * (gap.stop - gap.start) for gap in gaps)
+        for part in Store(shard.folder(out) if shard else out, study, **changes).files.parts(MAIN):
+            ledger.add(part)
     seconds = 0.0
-    if gaps:
-        largest = max(gaps, key=lambda gap: len(gap.cells) * (gap.stop - gap.start))
-        seconds = Cutter(study, gaps).total * _measured_over_guessed(study, largest)
-    return Preview(len(study.grid), len(study.grid) * trials, remaining, seconds)
+    if gaps := list(ledger.gaps()):
+        largest = max(gaps, key=lambda gap: gap.experiments)
+        seconds = ChunkCutter(study, gaps).total * _measured_over_guessed(study, largest)
+    return Preview(len(study.grid), ledger.experiments, ledger.remaining, seconds)
 
 
 def _measured_over_guessed(study: Study, gap: Chunk) -> float:
     cells = np.random.default_rng(0).choice(gap.cells, min(len(gap.cells), _SAMPLED_CELLS), replace=False)
-    measured = guessed = 0.0
-    for cell, cost in zip(cells, guessed_cost(study, gap._replace(cells=cells)), strict=True):
-        sample = gap._replace(cells=np.array([cell]), start=0, stop=max(1, int(_SECONDS_PER_CELL / cost)))
-        study.job.tally(*arguments(study, sample._replace(stop=1)))  # Compiles, tabulates and calibrates.
-        measured += study.job.tally(*arguments(study, sample)).seconds / sample.stop
-        guessed += cost
-    return measured / guessed
+    sample = gap._replace(cells=cells, start=0)
+    whole = Piece(study, sample, guessed_cost(study, sample))
+    timeout = study.settings.timeout
+    tally = study.job.tally if timeout is None else partial(Work(pack(study.job), timeout), guarded=True)
+    measured = 0.0
+    for i, cost in enumerate(whole.cost):
+        piece = whole.cut(slice(i, i + 1), stop=max(1, int(_SECONDS_PER_CELL / cost)))
+        tally(piece.cut(stop=1).request())  # Compiles, tabulates and calibrates.
+        found = tally(piece.request(10 * _SECONDS_PER_CELL))
+        measured += found.seconds / int(found.reached[0])
+    return measured / whole.cost.sum()

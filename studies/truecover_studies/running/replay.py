@@ -1,16 +1,25 @@
 """One trial of a study, drawn again from its cell and its index."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from truecover import InputError
 from truecover.checks import as_count
 
 from ..design.study import StudySource, as_study
 from ..files.usercode import prints_to_stderr
-from ..kernel.outcomes import CAUSES, COVERED, MISSED, VERDICT
-from ..trials.scenarios.base import Cell, cell_at, take
+from ..kernel.outcomes import CAUSES, COVERED, MISSED
+from ..trials.calls import Caller, Readings
+from ..trials.experiments import UNNAMED, Cell, Trials
+from ..trials.isolation import Seeder
+from ..trials.measures import NOT_JUDGED, judged
+from ..trials.reading import Reading
+from ..trials.scenarios.base import cell_at
+
+_VERDICTS = {COVERED: "covered", MISSED: "missed", NOT_JUDGED: "no interval"}
 
 
 @dataclass(frozen=True)
@@ -20,29 +29,48 @@ class Trial:
     data: Any
     truth: Any
     verdicts: dict[str, str]
-    """``covered``, ``missed``, or ``failed:`` and the cause."""
+    """``covered``, ``missed``, ``no interval``, or ``failed:`` and the cause; for each estimand and level."""
     results: dict[str, Any]
-    """What each method returned, or the exception that it raised, with its traceback."""
+    """What each method returned at the first level, or the exception that it raised, with its traceback."""
 
 
 @prints_to_stderr
 def replay_trial(study: StudySource, cell: Cell | str, trial: int) -> Trial:
     """Draw one trial again and apply every method to it. ``cell`` is like ``{"n1": 4}`` or ``"n1=4,n2=8"``.
 
+    It runs in this process, with no time limit, so that a debugger or Ctrl-C can show where a method hangs.
+
     >>> replay_trial("willink-hall-dimensions", {"p": 3}, 41).data.covariances.shape
     (2, 3, 3)
     """
     study, trial = as_study(study), as_count(trial, "trial", 0)
-    index = np.array([study.grid.find(cell)])
-    [(trials, _)] = study.job.draw(cell_at(study.grid.columns(index), 0), study.keys(index)[0], range(trial, trial + 1))
+    if study.settings.estimator == "quasi":
+        raise InputError("quasi's points are not trials that can be replayed; use the estimator count")
+    index, job = np.array([study.grid.find(cell)]), study.job
+    [trials] = job.drawer.trials(cell_at(study.grid.columns(index), 0), study.keys(index)[0], range(trial, trial + 1))
+    procedure = job.procedure(list(job.methods))
     verdicts, results = {}, {}
-    for name, method in study.job.methods.items():
-        outcome, causes = method.apply(trials, measure_size="size" in study.job.measures)
-        verdict = outcome[VERDICT, 0]
-        failure = f"failed: {causes.get(0) or CAUSES.get(verdict)}"
-        verdicts[name] = {COVERED: "covered", MISSED: "missed"}.get(verdict, failure)
-        try:
-            results[name] = method.call(trials, slice(0, 1) if method.is_batched and not method.rule else 0)
-        except (Exception, SystemExit) as error:
-            results[name] = error
-    return Trial(take(trials.data, 0), trials.truth, verdicts, results)
+    for caller, readings in zip(procedure.callers, procedure.readings(trials), strict=True):
+        verdicts[caller.method.name] = _verdicts(readings, trials, job.levels)
+        results[caller.method.name] = caller.method.randomness.run(trials.key, partial(_result, caller, trials))
+    truths = {name: truth.of(0) for name, truth in trials.truths.items()}
+    return Trial(trials.copy_of(0), truths.get(UNNAMED, truths), verdicts, results)
+
+
+def _result(caller: Caller, trials: Trials, seed: Seeder | None) -> Any:
+    which = slice(0, 1) if caller.takes_batches(trials) and not caller.method.rule else 0
+    try:
+        return caller.call(trials, which, caller.levels[0], seed)
+    except (Exception, SystemExit) as error:
+        return error
+
+
+def _verdicts(readings: Readings, trials: Trials, levels: tuple[float, ...]) -> str:
+    found = []
+    for i, level in enumerate(levels):
+        for e, (name, truth) in enumerate(trials.truths.items()):
+            [verdict] = judged(Reading(*readings.table[i, e]), truth.points[:, 0], level, with_tests=False).verdict
+            text = _VERDICTS.get(verdict) or f"failed: {CAUSES.get(verdict) or readings.failures[0][0]}"
+            label = " ".join([name, f"at {level:g}" if len(levels) > 1 else ""]).strip()
+            found.append(f"{label}: {text}" if label else text)
+    return "; ".join(found)

@@ -1,18 +1,17 @@
 """The runner: finds what is missing, has it computed, and stores each chunk as it arrives."""
 
 import os
+import pickle
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from truecover import InputError
 from truecover.checks import as_count
@@ -20,31 +19,33 @@ from truecover.regions import warn_if_yao_volume_is_rough
 
 from ..design.study import Study, StudySource, as_study
 from ..files.usercode import pack
+from ..files.validation import as_list
+from ..store.chunk_files import MAIN, PILOT
+from ..store.fingerprint import fingerprint, holds_a_generator
 from ..store.folder import Store, open_store
-from ..store.ledger import Chunk, Ledger
-from ..store.summary import coverage_tables, write_summary
+from ..store.ledger import Ledger
+from ..store.manifest import sources_of
+from ..store.notes import all_notes, measure_notes
+from ..store.parts import parts_of
+from ..store.summary import require_same_estimands, results_frame, write_summary
 from ..support.errors import RunError, RunWarning
+from ..support.output import counted
 from ..support.progress import progress_bar
+from ..support.signals import interruptible
 from ..trials.tally import Tally
 from . import precision
-from .chunks import SECONDS, Cutter
+from .chunks import ChunkCutter, Piece
+from .crashed import Crashed
+from .guard import Work
+from .shards import WHOLE, Shard
 
 if TYPE_CHECKING:
     from distributed import Client
 
     from .dispatch import Dispatcher
 
-_SECONDS_PER_THREAD = 0.02  # Longer chunks on a large cluster keep the client to about 50 of them a second.
-
-
-def new_ledger(study: Study, trials: int | NDArray[np.int64], start: int = 0) -> Ledger:
-    stops = np.broadcast_to(np.int64(start) + trials, len(study.grid))
-    return Ledger(list(study.job.methods), study.job.measures, start, stops)
-
-
-def arguments(study: Study, chunk: Chunk) -> tuple[Any, ...]:
-    """Of `Job.tally`."""
-    return chunk.methods, study.grid.columns(chunk.cells), study.keys(chunk.cells), chunk.start, chunk.stop
+_OVERTIME = 2
+"""A worker hands back what is left of a chunk when it has had this many times the time that was meant."""
 
 
 def _warn_of_rough_sizes(study: Study) -> None:
@@ -52,6 +53,17 @@ def _warn_of_rough_sizes(study: Study) -> None:
     if "size" in study.job.measures and any(method.built_in == "yao" for method in study.job.methods.values()):
         sizes = [values.min() for name, values in study.grid.axes.items() if re.fullmatch(r"n\d+", name)]
         warn_if_yao_volume_is_rough(np.max(study.grid.axes.get("p", 2)), min(sizes, default=1) - 1, RunWarning)
+
+
+def _warn_of_own_generators(study: Study) -> None:
+    for name, thing in sources_of(study).items():
+        if not isinstance(thing, str) and holds_a_generator(fingerprint(thing)):
+            warnings.warn(
+                f"the {name} refers to a random generator of its own. Every worker gets a copy, so its numbers may "
+                "repeat, and the seed does not set them; take a parameter rng, and draw from that",
+                RunWarning,
+                1,
+            )
 
 
 class Runner(ExitStack):
@@ -80,17 +92,37 @@ class Runner(ExitStack):
 
         return Dispatcher(self.enter_context(connect(*self.place)))
 
-    def run(self, study: Study, out: Path | None = None) -> Ledger:
-        """Run or resume a study. With a folder, its chunks and its summary are written there."""
+    def __enter__(self) -> Self:
+        self.enter_context(interruptible())
+        return self
+
+    def run(
+        self,
+        study: Study,
+        out: Path | None = None,
+        shard: Shard | None = None,
+        *,
+        drop: Collection[str] = (),
+        replace: Collection[str] = (),
+    ) -> Ledger:
+        """Run or resume a study, or a shard of it. With a folder, its chunks and its tables are written there."""
         _warn_of_rough_sizes(study)
+        _warn_of_own_generators(study)
         if out is None:
-            return self._complete(study, None)
-        with open_store(out, study) as store:
-            advice = f"Finished chunks are kept in {out}; repeat the same command to resume."
+            if drop or replace:
+                raise InputError("drop and replace change a stored run; give its folder")
+            return self._complete(study, None, shard or WHOLE)
+        folder = shard.folder(out) if shard else out
+        with open_store(folder, study, shard, drop=drop, replace=replace) as store:
+            advice = f"Finished chunks are kept in {folder}; repeat the same command to resume."
+            if replace:
+                advice += " Leave out --replace, or it will begin those methods again."
             try:
-                ledger = self._complete(study, store)
-                write_summary(out, study, ledger)
-                store.finish()
+                ledger = self._complete(study, store, shard or WHOLE)
+                if shard is None:
+                    write_summary(folder, ledger, store.files.parts(MAIN))
+                workers = getattr(vars(self).get("_dispatcher"), "worker_versions", [])
+                store.finish(workers, measure_notes(ledger))
             except RunError as error:
                 raise RunError(f"{error}\n{advice}") from None
             except KeyboardInterrupt as interrupt:
@@ -98,59 +130,76 @@ class Runner(ExitStack):
                 raise
         return ledger
 
-    def _complete(self, study: Study, store: Store | None) -> Ledger:
-        trials: Any = study.trials
-        if target := study.settings.precision:
-            trials = precision.trials_for_any_coverage(target)
-            if trials > precision.PILOT_TRIALS:
-                pilot = new_ledger(study, precision.PILOT_TRIALS, precision.PILOT_START)
-                trials = precision.trials_needed(self.fill(study, pilot, store, "pilot"), target)
-        return self.fill(study, new_ledger(study, trials), store)
-
-    def fill(self, study: Study, ledger: Ledger, store: Store | None = None, stage: str = "chunks") -> Ledger:
-        """Complete a ledger, first from the store and then by simulation."""
-        if store:
-            store.load(stage, ledger)
-        cutter = Cutter(study, list(ledger.gaps()))
-        if cutter.gaps:
-            label = study.settings.name + (" (pilot)" if stage == "pilot" else "")
-            with progress_bar(label, cutter.total, shown=self.progress) as advance:
-                for (chunk, guessed), tally in self._tallies(study, cutter):
-                    record = ledger.extract(chunk, tally)
-                    if store:
-                        store.save(stage, chunk, record)
-                    ledger.add(chunk, record)
-                    cutter.learn(guessed, tally.seconds)
-                    advance(guessed)
-                    self.computed += len(chunk.cells) * (chunk.stop - chunk.start)
+    def _complete(self, study: Study, store: Store | None, shard: Shard) -> Ledger:
+        plan = study.plan
+        if pilot := precision.pilot_ledger(plan, shard.cells(plan)):
+            self._fill(study, pilot, store, PILOT)
+        ledger = Ledger(plan, *shard.ends(plan, precision.trials_needed(plan, pilot)))
+        self._fill(study, ledger, store, MAIN)
+        require_same_estimands(ledger)
         return ledger
 
-    def _tallies(self, study: Study, cutter: Cutter) -> Iterator[tuple[tuple[Chunk, float], Tally]]:
-        calls = ((piece, arguments(study, piece[0])) for piece in cutter)
-        if self.in_process:
-            for piece, given in calls:
-                yield piece, study.job.tally(*given)
+    def _fill(self, study: Study, ledger: Ledger, store: Store | None, stage: str) -> None:
+        """Complete a ledger, first from the store and then by simulation."""
+        if store:
+            for part in store.files.parts(stage, set_aside=True):
+                ledger.add(part)
+            _warn_of_outdated(store, ledger)
+        cutter = ChunkCutter(study, ledger.gaps())
+        if not cutter.total:
             return
-        function = pack(study.job.tally)
-        for result in self._dispatcher.map(function, calls):
-            cutter.seconds = max(SECONDS, _SECONDS_PER_THREAD * self._dispatcher.threads)
-            yield result
+        label = f"{study.settings.name} (pilot)" if stage == PILOT else study.settings.name
+        with progress_bar(label, cutter.total, shown=self.progress) as advance:
+            for piece, tally in self._tallies(study, cutter):
+                for part in parts_of(piece.chunk, tally):
+                    if store:
+                        store.files.save(stage, part)
+                    ledger.add(part)
+                    self.computed += part.chunk.experiments
+                advance(cutter.learn(piece, tally))
+
+    def _tallies(self, study: Study, cutter: ChunkCutter) -> Iterator[tuple[Piece, Tally]]:
+        timeout = study.settings.timeout
+        guarded = timeout is not None and not all(method.rule for method in study.job.methods.values())
+        if self.in_process:
+            work = Work(pack(study.job), timeout) if guarded else None
+            for piece in cutter:
+                request = piece.request(_OVERTIME * cutter.seconds)
+                yield piece, work(request, guarded) if work else study.job.tally(request)
+            return
+
+        def call_for(piece: Piece) -> tuple[Piece, tuple[object, ...]]:
+            cutter.threads = max(1, self._dispatcher.threads)
+            if guarded:
+                sent_guarded.add(piece)
+            return piece, (piece.request(_OVERTIME * cutter.seconds), guarded)
+
+        sent_guarded: set[Piece] = set()
+        function = pickle.dumps(Work(pack(study.job), timeout))
+        for piece, result in self._dispatcher.map(function, map(call_for, cutter)):
+            if result is not Crashed:
+                sent_guarded.discard(piece)
+                yield piece, result
+            elif piece in sent_guarded:
+                raise RunError(f"{piece} ended every worker that ran it; they may need more memory")
+            else:  # From now on the methods run in a child of the worker, which finds the trial at fault.
+                guarded = True
+                cutter.give_back(piece)
 
 
-def to_frame(study: Study, ledger: Ledger) -> pd.DataFrame:
-    return pa.concat_tables(coverage_tables(study, ledger)).to_pandas()
-
-
-def failure_notes(study: Study, ledger: Ledger) -> list[str]:
-    """A line for each method and kind of failure, with a trial to replay."""
-    kinds: dict[tuple[str, str], list[Any]] = {}
-    for failure in sorted(ledger.failures.values()):
-        kinds.setdefault(failure.kind[1:], []).append(failure)
-    return [
-        f"{first.method} failed in {sum(each.count for each in (first, *rest)):,} trials, counted as not covered: "
-        f"{first.cause} (first in trial {first.first_trial} of the cell {study.grid.describe(first.cell)})"
-        for first, *rest in kinds.values()
-    ]
+def _warn_of_outdated(store: Store, ledger: Ledger) -> None:
+    outdated = store.files.outdated
+    missing = (
+        {(cell, x) for gap in ledger.gaps() for cell in gap.cells.tolist() for x in gap.methods} if outdated else set()
+    )
+    for method in sorted({method for _, method in outdated & missing}):
+        cells = counted(sum(name == method for _, name in outdated & missing), "cell")
+        warnings.warn(
+            f"recomputing {method} in {cells} of {store.folder}: an earlier truecover failed infinite ends and the "
+            "results of libraries, and left some sizes out",
+            RunWarning,
+            1,
+        )
 
 
 def run_study(
@@ -161,20 +210,27 @@ def run_study(
     scheduler: str | None = None,
     workers: int | None = None,
     progress: bool = False,
+    drop: Collection[str] = (),
+    replace: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Run a study and return one row per cell and method.
+    """Run a study and return a row for each cell, method, estimand and level.
 
     ``study`` is a `Study`, a mapping of its keys, a file or a bundled study's name. With ``out``, the run is stored
-    in that folder and resumes from it. It runs on the given Dask ``client`` or ``scheduler``, or else on an embedded
-    cluster of ``workers`` processes (default: one per core; 0 runs in this process). Failed trials give a warning.
+    in that folder and resumes from it; ``drop`` names stored methods that the study no longer has, and ``replace``
+    those to compute again. It runs on the given Dask ``client`` or ``scheduler``, or else on an embedded cluster of
+    ``workers`` processes (default: one per core; 0 runs in this process). Failed trials give a warning.
 
     >>> results = run_study({"methods": ["tv"], "trials": 1000, "grid": {"n1": 5}}, workers=0)
-    >>> list(results.columns)
-    ['n1', 'method', 'trials', 'covered', 'failed', 'coverage', 'mc_se', 'ci_low', 'ci_high']
+    >>> list(results.columns[:10])
+    ['n1', 'method', 'level', 'trials', 'covered', 'failed', 'coverage', 'mc_se', 'ci_low', 'ci_high']
     """
     study = as_study(study)
+    if study.job.keep_trials and out is None:
+        warnings.warn("keep_trials writes to the run's folder, and none is given; pass out", RunWarning, 2)
+        study = study.without_kept_trials()
     with Runner(client=client, scheduler=scheduler, workers=workers, progress=progress) as runner:
-        ledger = runner.run(study, None if out is None else Path(out))
-    for note in failure_notes(study, ledger):
+        folder = None if out is None else Path(out)
+        ledger = runner.run(study, folder, drop=as_list(drop), replace=as_list(replace))
+    for note in all_notes(ledger):
         warnings.warn(note, RunWarning, 2)
-    return to_frame(study, ledger)
+    return results_frame(ledger)

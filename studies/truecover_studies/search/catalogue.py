@@ -30,3 +30,6 @@ def rule_of(method: str, p: int, dofs: Dofs, level: float) -> Rule:
     maker = BUILT_IN[method].rule
     assert maker is not None
     return maker(p, dofs, level)
+
+
+CALIBRATED_REVISION = 1

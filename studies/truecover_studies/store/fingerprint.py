@@ -21,13 +21,13 @@ from typing import Any
 
 import numpy as np
 
-from ..files.usercode import is_users, is_users_file
+from ..files.usercode import is_global_generator, is_users, is_users_file
 from ..trials.methods import batched
 
 
-def fingerprint(thing: object) -> dict[str, Any]:
+def fingerprint(thing: object, *, as_format_1: bool = False) -> dict[str, Any]:
     """``source`` is text to compare and show. ``code`` is a digest of what really runs, for this version of Python."""
-    walk = _Walk()
+    walk = _Walk(as_format_1)
     walk.visit("", thing)
     python = "{}.{}".format(*sys.version_info)
     return {"source": with_public_names(walk.lines), "code": walk.code.hexdigest()[:32], "python": python}
@@ -39,6 +39,13 @@ _OURS = re.compile(r"((?:.* = )?truecover(?:_studies)?)(?!\.(?:strategies|invari
 def with_public_names(lines: list[str]) -> list[str]:
     """``truecover.regions Box`` becomes ``truecover Box``. Manifests of format 1 hold the first form."""
     return [f"{ours[1]} {ours[2]}" if (ours := _OURS.fullmatch(line)) else line for line in lines]
+
+
+def holds_a_generator(found: dict[str, Any]) -> bool:
+    """Whether fingerprinted code refers to a random generator of its own, which no seed of ours can reach."""
+    return any(
+        re.search(r" = (numpy\.random\.\w+ (Generator|RandomState) .*|random Random)$", x) for x in found["source"]
+    )
 
 
 def _nested(code: CodeType) -> Iterator[CodeType]:
@@ -54,7 +61,8 @@ def _stable_repr(value: object) -> str:
 
 
 class _Walk:
-    def __init__(self) -> None:
+    def __init__(self, as_format_1: bool) -> None:
+        self.as_format_1 = as_format_1
         self.lines: list[str] = []
         self.code = hashlib.sha256()
         self.seen: dict[int, tuple[str, object]] = {}
@@ -71,6 +79,8 @@ class _Walk:
             self.note(name, _stable_repr(thing))
         elif isinstance(thing, np.ndarray) and thing.dtype != object:
             self.note(name, f"array {thing.shape}, digest {hashlib.sha256(thing.tobytes()).hexdigest()[:16]}")
+        elif is_global_generator(thing) and not self.as_format_1:  # Its state is ours to set.
+            self.note(name, "the global generator")
         elif id(thing) in self.seen:
             self.note(name, f"as {self.seen[id(thing)][0]}")
         else:

@@ -1,127 +1,107 @@
 """A run's folder. Only the client writes to it, so workers need no shared disk.
 
-``manifest.json`` says what the study is. ``chunks/`` (and ``pilot/``) hold one file per finished chunk, named by its
-first trial and its checksum. Everything else in the folder is derived from those.
+``manifest.json`` says what the study is, and `chunk_files` hold its results. Everything else is derived from those.
 """
 
-import hashlib
-import io
-import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
-
-import numpy as np
-from filelock import FileLock, Timeout
+from typing import Any
 
 from truecover import InputError
 
-from ..design.grid import Indices, slabs
 from ..design.study import Study
-from ..files.writing import replacing
-from ..kernel.keys import Keys
-from ..support.errors import RunError, RunWarning
+from ..files.locking import locked
+from ..files.usercode import prints_to_stderr
+from ..support.errors import RunWarning, suggestion
 from ..support.output import plain
-from ..trials.tally import Failure
-from .ledger import Chunk, Ledger, Record
-from .manifest import differences, finished, new_manifest, read_manifest, write_manifest
+from . import migration
+from .chunk_files import MAIN, PILOT, ChunkFiles
+from .manifest import FORMAT_VERSION, differences, finished, new_manifest, read_manifest, write_manifest
 
-
-@contextmanager
-def open_store(folder: Path, study: Study) -> Iterator["Store"]:
-    """Hold a folder for one run. The operating system frees the lock when a process ends, however it ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise RunError(f"another run is writing to {folder}; wait for it, or use another folder") from None
-    try:
-        store = Store(folder, study)
-        store.begin()
-        yield store
-    finally:
-        lock.release()
-
-
-def _checksum(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:32]
+_ADVICE = (
+    "A run can gain trials, cells and methods; --replace METHOD computes one again, and --drop METHOD lets one go. "
+    "For any other change, use a new folder."
+)
 
 
 class Store:
-    def __init__(self, folder: Path, study: Study) -> None:
+    @prints_to_stderr
+    def __init__(
+        self, folder: Path, study: Study, *, drop: Collection[str] = (), replace: Collection[str] = ()
+    ) -> None:
         """Check, without writing, that the folder is new or holds a study that this one extends."""
         self.folder, self.study = folder, study
         self.manifest = self._stored = new_manifest(study)
         if (folder / "manifest.json").exists():
-            stored = read_manifest(folder)
-            if changes := list(differences(stored, self.manifest, plain(study.grid.defaults))):
-                advice = "A run can gain trials, grid values and methods. For any other change, use a new folder."
-                raise InputError("\n  ".join([f"{folder} holds a different study:", *changes]) + f"\n{advice}")
-            self.manifest |= {"id": stored["id"], "sources": stored["sources"] | self.manifest["sources"]}
-            # Until an extension finishes, the manifest goes on describing the results that are in the folder.
-            self._stored = stored | {"sources": self.manifest["sources"]}
-        elif any(folder.glob("chunks/*.npz")) or (folder / "coverage.parquet").exists():
+            self._continue_from(read_manifest(folder), drop, replace)
+        elif any(folder.glob(f"{MAIN}/*.npz")) or (folder / "coverage.parquet").exists():
             raise InputError(f"{folder} holds results but no manifest.json; restore it, or use a new folder")
+        elif drop or replace:
+            raise InputError(f"{folder} holds no run, so there is no method to drop or replace")
+        self.files = ChunkFiles(folder, self.manifest, study.plan)
+
+    def _continue_from(self, stored: dict[str, Any], drop: Collection[str], replace: Collection[str]) -> None:
+        self._stored, study = stored, self.study
+        is_format_1 = stored["format_version"] == 1
+        if is_format_1:
+            migration.adopt_fingerprints(stored, study)
+        for name in drop:
+            if name in study.job.methods:
+                raise InputError(f"to drop {name}, take it out of the study too; --replace computes it again")
+        for name in replace:
+            if name not in study.job.methods:
+                raise InputError(f"the study has no method {name!r} to replace; {suggestion(name, study.job.methods)}")
+        for name in (*drop, *replace):
+            self._retire(name)
+        if changes := list(differences(stored, self.manifest, plain(study.grid.defaults))):
+            raise InputError("\n  ".join([f"{self.folder} holds a different study:", *changes]) + f"\n{_ADVICE}")
+
+        reasons = migration.misjudged_methods(stored, study) if is_format_1 else {}
+        for name, revision in self.manifest["revisions"].items():
+            if f"method {name}" in stored["sources"] and stored["revisions"].get(name, 1) != revision:
+                reasons[name] = "this truecover computes it differently"
+        for name, reason in reasons.items():
+            warnings.warn(f"the counts of {name} in {self.folder} are to be recomputed: {reason}", RunWarning, 1)
+            self._retire(name)
+        for key in ("sources", "revisions"):
+            stored[key] = self.manifest[key] = stored[key] | self.manifest[key]
+        self.manifest |= {key: stored[key] for key in ("id", "generations", "workers")}
+
+    def _retire(self, method: str) -> None:
+        """Its chunks stay in the folder, but belong to a generation that is no longer read."""
+        stored = self._stored
+        if f"method {method}" not in stored["sources"]:
+            if method in stored["generations"]:  # A repeated command must not be refused.
+                return
+            known = [name.removeprefix("method ") for name in stored["sources"] if name != "scenario"]
+            raise InputError(f"{self.folder} holds no method {method!r}; {suggestion(method, known)}")
+        del stored["sources"][f"method {method}"]
+        stored["study"]["methods"] = [name for name in stored["study"]["methods"] if name != method]
+        stored["generations"][method] = stored["generations"].get(method, 0) + 1
+        stored["finished"] = None
 
     def begin(self) -> None:
-        write_manifest(self.folder, self._stored)
-        for leftover in (*self.folder.glob("chunks/*.npz.partial"), *self.folder.glob("pilot/*.npz.partial")):
-            leftover.unlink()
+        """Until an extension finishes, the manifest goes on describing the tables that are in the folder."""
+        pending = {key: self.manifest[key] for key in ("study", "layout")}
+        changes = {"format_version": FORMAT_VERSION, "shard": self.manifest["shard"], "pending": pending}
+        write_manifest(self.folder, self._stored | changes)
+        for stage in (MAIN, PILOT):
+            for leftover in self.folder.glob(f"{stage}/*.npz.partial"):
+                leftover.unlink()
 
-    def finish(self) -> None:
-        write_manifest(self.folder, finished(self.manifest))
-
-    def save(self, stage: str, chunk: Chunk, record: Record) -> None:
-        about = {"id": self.manifest["id"], "stop": chunk.stop, "series": chunk.series, "failures": record.failures}
-        buffer = io.BytesIO()
-        np.savez(
-            buffer,
-            about=np.frombuffer(json.dumps(about | {"start": chunk.start}).encode(), np.uint8),
-            keys=self.study.keys(chunk.cells),
-            sums=record.sums,
-            discordant=record.discordant,
-        )
-        with replacing(self.folder / stage / f"{chunk.start:016d}-{_checksum(buffer.getvalue())}.npz") as partial:
-            partial.parent.mkdir(exist_ok=True)
-            partial.write_bytes(buffer.getvalue())
-
-    def load(self, stage: str, ledger: Ledger, *, set_aside: bool = True) -> None:
-        """Add the stored chunks to a ledger. A damaged one is left out, so its trials show as a gap."""
-        for path in sorted(self.folder.glob(f"{stage}/*.npz")):
-            if found := self._read(path):
-                ledger.add(*found)
-                continue
-            warnings.warn(f"{path} is damaged or from another run; its trials will be recomputed", RunWarning, 1)
-            if set_aside:
-                path.replace(path.with_suffix(".damaged"))
-
-    def _read(self, path: Path) -> tuple[Chunk, Record] | None:
-        data = path.read_bytes()
-        if not path.stem.endswith(_checksum(data)):
-            return None
-        with np.load(io.BytesIO(data)) as arrays:
-            about = json.loads(arrays["about"].tobytes())
-            if about["id"] != self.manifest["id"]:
-                return None
-            chunk = Chunk(self._find(arrays["keys"]), about["start"], about["stop"], tuple(map(tuple, about["series"])))
-            return chunk, Record(arrays["sums"], arrays["discordant"], [Failure(*item) for item in about["failures"]])
-
-    @cached_property
-    def _sorted_keys(self) -> tuple[np.ndarray, Indices]:
-        keys = np.concatenate([_as_text(self.study.keys(cells)) for cells in slabs(len(self.study.grid))])
-        order = np.argsort(keys)
-        return keys[order], order
-
-    def _find(self, keys: Keys) -> Indices:
-        """The cells with these keys in today's grid, or -1."""
-        (known, cells), wanted = self._sorted_keys, _as_text(keys)
-        places = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-        return np.where(known[places] == wanted, cells[places], -1)
+    def finish(self, workers: list[dict[str, str]], notes: list[str]) -> None:
+        """``workers`` are the versions that they had, and ``notes`` are for the report."""
+        write_manifest(self.folder, finished(self.manifest, workers, notes))
 
 
-def _as_text(keys: Keys) -> np.ndarray:
-    """Each key as one sortable item."""
-    return np.ascontiguousarray(keys).view("S16")[:, 0]
+@contextmanager
+def open_store(folder: Path, study: Study, shard: Any = None, **changes: Collection[str]) -> Iterator[Store]:
+    """Hold a folder for one run."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(folder):
+        store = Store(folder, study, **changes)
+        store.manifest["shard"] = shard
+        store.begin()
+        yield store

@@ -12,18 +12,33 @@ from typing import Any
 
 from truecover import InputError, __version__
 
+from ..design.plan import grid_layout
 from ..design.study import Study
 from ..files.writing import replacing
+from ..search import catalogue
 from ..support.output import plain, to_json
 from ..trials.scenarios import SCENARIOS
 from .fingerprint import fingerprint, with_public_names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Covers the files, the cell keys and the random streams."""
 
 Manifest = dict[str, Any]
 
-_FIXED = ("name", "scenario", "level", "seed", "estimator", "measures", "where")
+_FIXED = ("name", "scenario", "level", "seed", "estimator", "measures", "where", "keep_trials")
+
+
+def _blank() -> Manifest:
+    """What format 2 added, as it is before any run."""
+    return {
+        "layout": None,
+        "pending": None,
+        "shard": None,
+        "generations": {},
+        "revisions": {},
+        "workers": [],
+        "notes": [],
+    }
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -34,8 +49,11 @@ def read_manifest(folder: Path) -> Manifest:
         manifest = json.loads(path.read_bytes())
         if (found := manifest["format_version"]) > FORMAT_VERSION:
             raise InputError(f"{path} has format {found}, from a later truecover; upgrade to read it")
-        _ = [manifest["study"][key] for key in (*_FIXED, "grid", "methods", "trials", "precision")]
-        _ = manifest["id"], manifest["sources"], manifest["versions"], manifest["finished"]
+        if found == 1:
+            manifest["study"] = {"cells": None, "keep_trials": False} | manifest["study"]
+            manifest = _blank() | manifest
+        _ = [manifest["study"][key] for key in (*_FIXED, "cells", "grid", "methods", "trials", "precision")]
+        _ = [manifest[key] for key in ("id", "sources", "versions", "finished", *_blank())]
         for source in manifest["sources"].values():
             source["source"] = with_public_names(source["source"])
     except InputError:
@@ -51,10 +69,16 @@ def write_manifest(folder: Path, manifest: Manifest) -> None:
         partial.write_text(to_json(manifest) + "\n", encoding="utf-8")
 
 
-def new_manifest(study: Study) -> Manifest:
-    # Our own code counts by its name alone: the format's version answers for it.
-    sources = {f"method {name}": fingerprint(x.built_in or x.function) for name, x in study.job.methods.items()}
+def sources_of(study: Study) -> dict[str, Any]:
+    """Our own code counts by its name alone: the format's version and the revisions answer for it."""
     scenario = study.scenario_name if study.scenario_name in SCENARIOS else study.job.scenario
+    return {"scenario": scenario} | {
+        f"method {name}": x.built_in or x.function for name, x in study.job.methods.items()
+    }
+
+
+def new_manifest(study: Study) -> Manifest:
+    revised = [name for name, method in study.job.methods.items() if method.built_in == "calibrated"]
     packages = {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")}
     return {
         "format_version": FORMAT_VERSION,
@@ -63,16 +87,35 @@ def new_manifest(study: Study) -> Manifest:
         "seed": study.settings.seed,
         "versions": {"truecover": __version__, "python": platform.python_version(), **packages},
         "finished": None,
-        "sources": {"scenario": fingerprint(scenario), **sources},
+        "sources": {name: fingerprint(thing) for name, thing in sources_of(study).items()},
+        **_blank(),
+        "layout": plain(grid_layout(study.grid)),
+        "revisions": dict.fromkeys(revised, catalogue.CALIBRATED_REVISION),
     }
 
 
-def finished(manifest: Manifest) -> Manifest:
-    return manifest | {"finished": datetime.now(UTC).isoformat(timespec="seconds")}
+def finished(manifest: Manifest, workers: list[dict[str, str]], notes: list[str]) -> Manifest:
+    known = manifest["workers"]
+    changes = {"pending": None, "finished": datetime.now(UTC).isoformat(timespec="seconds"), "notes": notes}
+    return manifest | changes | {"workers": known + [versions for versions in workers if versions not in known]}
+
+
+def is_same_source(was: dict[str, Any], now: dict[str, Any]) -> bool:
+    return was["source"] == now["source"] and (was["python"] != now["python"] or was["code"] == now["code"])
+
+
+def _lost_cells(before: list[dict] | None, after: list[dict] | None, defaults: dict[str, Any]) -> list[dict]:
+    """The listed cells that are listed no longer."""
+
+    def identity(cell: dict[str, Any]) -> frozenset[Any]:
+        return frozenset((defaults | cell).items())
+
+    kept = {identity(cell) for cell in after or [{}]}
+    return [cell for cell in before or [{}] if identity(cell) not in kept]
 
 
 def differences(old: Manifest, new: Manifest, defaults: dict[str, Any]) -> Iterator[str]:
-    """Every way in which the new study is not the old one with more trials, grid values or methods."""
+    """Every way in which the new study is not the old one with more trials, cells or methods."""
     before, after = old["study"], new["study"]
     for key in _FIXED:
         if before[key] != after[key]:
@@ -81,6 +124,8 @@ def differences(old: Manifest, new: Manifest, defaults: dict[str, Any]) -> Itera
         if (before[key] is None) != (after[key] is None) or sign * ((after[key] or 0) - (before[key] or 0)) < 0:
             yield f"{key} was {before[key] or 'not set'}, and is now {after[key] or 'not set'}"
     yield from (f"the method {name} is gone" for name in before["methods"] if name not in after["methods"])
+    if lost_cells := _lost_cells(before["cells"], after["cells"], defaults):
+        yield f"cells no longer has {lost_cells[0] or 'the cell in which every parameter is at its default'}"
     for name in dict.fromkeys([*before["grid"], *after["grid"]]):
         was, now = (grid.get(name, [defaults.get(name)]) for grid in (before["grid"], after["grid"]))
         if was == [None]:
@@ -88,7 +133,6 @@ def differences(old: Manifest, new: Manifest, defaults: dict[str, Any]) -> Itera
         elif lost := set(was) - set(now):
             yield f"the grid's {name} no longer has {', '.join(str(value) for value in was if value in lost)}"
     for name, was in old["sources"].items():
-        now = new["sources"].get(name, was)
-        if was["source"] != now["source"] or (was["python"] == now["python"] and was["code"] != now["code"]):
+        if not is_same_source(was, now := new["sources"].get(name, was)):
             changes = [line for line in difflib.ndiff(was["source"], now["source"]) if line[0] in "+-"]
             yield "\n    ".join([f"the source of the {name} has changed", *changes[:12]])

@@ -1,5 +1,6 @@
 """Reading a finished run."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -7,18 +8,50 @@ import pyarrow as pa
 
 from truecover import InputError
 
+from .frames import own_column
 from .manifest import Manifest, read_manifest
+from .migration import is_judged_today
 
 
-def read_table(folder: Path, name: str) -> pd.DataFrame:
-    path = folder / f"{name}.parquet"
+@dataclass(frozen=True)
+class StoredResults:
+    manifest: Manifest
+    results: pd.DataFrame
+    failures: pd.DataFrame
+    warnings: pd.DataFrame
+    notes: list[str] = field(default_factory=list)
+    partial: str | None = None
+    """For an unfinished run, a sentence that says how much of it these are."""
+
+
+def read_parquet(path: Path, advice: str) -> pd.DataFrame:
     if not path.is_file():
-        raise InputError(f"{path} is missing; run the study into {folder} until it finishes")
+        raise InputError(f"{path} is missing; {advice}")
     try:
         return pd.read_parquet(path)
     except (pa.ArrowException, OSError) as error:
-        raise InputError(f"{path} is damaged ({error}); run the study into {folder} again to rebuild it") from None
+        raise InputError(f"{path} is damaged ({error}); {advice}") from None
 
 
-def read_results(folder: Path) -> tuple[Manifest, pd.DataFrame]:
-    return read_manifest(folder), read_table(folder, "coverage")
+def read_results(folder: Path) -> StoredResults:
+    """Only the manifest and ``coverage.parquet`` need be there, as in a baseline."""
+    manifest, advice = read_manifest(folder), f"run the study into {folder} until it finishes"
+    results = read_parquet(folder / "coverage.parquet", advice)
+    if manifest["finished"] is None:
+        raise InputError(f"the tables in {folder} are out of date; {advice}")
+    failures, warnings = (
+        read_parquet(path, advice) if path.exists() else pd.DataFrame(columns=["method", "cause"])
+        for path in (folder / "failures.parquet", folder / "warnings.parquet")
+    )
+    notes = list(manifest["notes"])
+    if own_column(results, "level") is None:  # Format 1.
+        results.insert(
+            results.columns.get_loc("method") + 1,
+            "level_" if "level" in results else "level",
+            manifest["study"]["level"],
+        )
+        outdated = {x.method for x in failures.itertuples() if is_judged_today(x.method, x.cause, manifest)}
+        if outdated:
+            names = ", ".join(sorted(outdated))
+            notes.append(f"an earlier truecover failed trials of {names} that may be judged now; run the study again")
+    return StoredResults(manifest, results, failures, warnings, notes)

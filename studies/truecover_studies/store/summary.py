@@ -1,6 +1,8 @@
-"""From totals to estimates, each with its Monte Carlo error: one row per cell and method."""
+"""A ledger as tables: the results, with a row for each cell, method, estimand and level, and the incidents."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -9,123 +11,147 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from truecover import InputError, gaussian_coverage_factor
+from truecover import InputError
 from truecover.checks import Floats
 
 from ..design.grid import Indices, slabs
-from ..design.study import Study
+from ..design.plan import Plan
 from ..files.writing import replacing
-from ..support.errors import suggestion
+from ..trials.experiments import UNNAMED
+from ..trials.incidents import Incident, Incidents
+from ..trials.tally import TRIAL_VALUES
+from .estimates import result_columns
 from .ledger import Ledger
+from .parts import Part
 
-INTERVAL_LEVEL = 0.95
 _ROWS_AT_ONCE = 200_000
 
 
-def wilson_interval(proportion: Floats, trials: Any) -> tuple[Floats, Floats]:
-    spread = gaussian_coverage_factor(1, level=INTERVAL_LEVEL) ** 2 / trials
-    centre = (proportion + spread / 2) / (1 + spread)
-    half = np.sqrt(spread * proportion * (1 - proportion) + spread**2 / 4) / (1 + spread)
-    return np.clip(centre - half, 0, proportion), np.clip(centre + half, proportion, 1)
+@dataclass(frozen=True)
+class Rows:
+    """Rows of the results, as their places on the four axes of a ledger's totals."""
+
+    ledger: Ledger
+    cells: Indices
+    methods: Indices
+    estimands: Indices
+    levels: Indices
+
+    @classmethod
+    def of(cls, ledger: Ledger, cells: Indices | None = None) -> "Rows":
+        """Those that hold any trials, in the order of the results."""
+        found, cells = ledger.totals.estimands, np.arange(ledger.totals.cells) if cells is None else cells
+        order = np.array([list(found).index(name) for name in sorted(found, key=lambda name: (found[name], name))], int)
+        cell, method, estimand, level = np.nonzero(ledger.totals.get("trials")[cells][:, :, order])
+        return cls(ledger, cells[cell], method, order[estimand], level)
+
+    @classmethod
+    def in_slabs(cls, ledger: Ledger) -> Iterator["Rows"]:
+        cells, *others = ledger.totals.shape
+        for part in slabs(cells, max(1, _ROWS_AT_ONCE // max(1, math.prod(others)))):
+            yield cls.of(ledger, part)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def where(self, chosen: Any) -> "Rows":
+        return Rows(self.ledger, self.cells[chosen], self.methods[chosen], self.estimands[chosen], self.levels[chosen])
+
+    def total(self, name: str) -> Floats:
+        if name not in self.ledger.totals:
+            return np.zeros((len(self), *self.ledger.totals.get(name).shape[4:]))
+        return self.ledger.totals.get(name)[self.cells, self.methods, self.estimands, self.levels]
+
+    def discordant(self, rival: str) -> Any:
+        ledger, counts = self.ledger, np.zeros(len(self), np.int64)
+        estimands = np.array([ledger.pairs.estimand(name) for name in ledger.totals.estimands], int)
+        for i, name in enumerate(ledger.plan.methods):
+            if name != rival:
+                rows, pair = self.where(self.methods == i), ledger.columns[min(name, rival), max(name, rival)]
+                found = ledger.pairs.get("discordant")[rows.cells, pair, estimands[rows.estimands], rows.levels]
+                counts[self.methods == i] = np.rint(found)
+        return counts
 
 
-def coverage_and_variance(ledger: Ledger, cells: Indices | slice) -> tuple[Floats, Floats]:
-    """The mean and the variance of a trial's contribution, (cells, methods). A failed trial contributes 0."""
-    trials = ledger.trials[cells, None]
-    if "conditional_sum" not in ledger.kept:
-        mean = ledger.total("covered", cells) / trials
-        return mean, mean * (1 - mean)
-    mean = np.clip(ledger.total("conditional_sum", cells) / trials, 0, 1)
-    return mean, np.maximum(ledger.total("conditional_squares", cells) / trials - mean**2, 0)
+def _table(plan: Plan, cells: Indices, columns: Mapping[str, Any]) -> pa.Table:
+    """The cells' parameters, and then the columns. A column whose name a parameter has gets an underscore."""
+    labels = plan.grid.labels(cells)
+    return pa.table(labels | {f"{name}_" if name in labels else name: values for name, values in columns.items()})
 
 
-def _mean(ledger: Ledger, measure: str, cells: Indices) -> tuple[Floats, Floats]:
-    """A measure's mean over the trials where it is finite, and the standard error of that; NaN without any."""
-    count, total, squares = (ledger.total(f"{measure}_{part}", cells) for part in ("count", "sum", "squares"))
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = total / count
-        return mean, np.sqrt(np.maximum(squares / count - mean**2, 0) / (count - 1))
+def _names(names: Iterable[str | None], places: Any) -> pa.Array:
+    return pa.array(list(names), pa.string()).take(places)
 
 
-def _estimates(study: Study, ledger: Ledger, cells: Indices) -> Iterator[tuple[str, Any]]:
-    """Each column as an array that broadcasts to (cells, methods)."""
-    trials, measures = ledger.trials[cells, None], study.job.measures
-    coverage, variance = coverage_and_variance(ledger, cells)
-    yield "trials", trials
-    yield from ((name, ledger.total(name, cells).astype(np.int64)) for name in ("covered", "failed"))
-    yield "coverage", coverage
-    yield "mc_se", np.sqrt(variance / trials)
-    # The conditional estimator's interval is that of a count with the same standard error.
-    gain = np.maximum(coverage * (1 - coverage), 1e-300) / np.maximum(variance, 1e-300)
-    yield from zip(("ci_low", "ci_high"), wilson_interval(coverage, trials * np.clip(gain, 1, 1e30)), strict=True)
-    if "failure" in measures:
-        yield "failure_rate", (rate := ledger.total("failed", cells) / trials)
-        yield "failure_rate_se", np.sqrt(rate * (1 - rate) / trials)
-    if "size" in measures:
-        log_size, error = _mean(ledger, "size", cells)
-        with np.errstate(over="ignore"):
-            yield from (("size", np.exp(log_size)), ("size_se", np.exp(log_size) * error))
-    if "dof" in measures:
-        yield from zip(("dof", "dof_se"), _mean(ledger, "dof", cells), strict=True)
-    if "paired" in measures:
-        for rival in study.job.methods:
-            counts = np.zeros(coverage.shape, np.int64)
-            for i, name in enumerate(study.job.methods):
-                if name != rival:
-                    counts[:, i] = ledger.discordant[cells, ledger.columns[min(name, rival), max(name, rival)]]
-            yield f"discordant_{rival}", counts
-
-
-def coverage_tables(study: Study, ledger: Ledger) -> Iterator[pa.Table]:
+def result_tables(ledger: Ledger) -> Iterator[pa.Table]:
     """The results in pieces, so that the whole table need never be in memory."""
-    names = pa.array(list(study.job.methods))
-    for cells in slabs(len(study.grid), max(1, _ROWS_AT_ONCE // len(names))):
-        columns = {name: np.repeat(values, len(names)) for name, values in study.grid.labels(cells).items()}
-        columns["method"] = names.take(np.tile(np.arange(len(names)), len(cells)))
-        shape = len(cells), len(names)
-        yield pa.table(
-            columns | {name: np.broadcast_to(x, shape).ravel() for name, x in _estimates(study, ledger, cells)}
-        )
+    plan = ledger.plan
+    for rows in Rows.in_slabs(ledger):
+        columns: dict[str, Any] = {"method": _names(plan.methods, rows.methods)}
+        if set(ledger.totals.estimands) - {UNNAMED}:
+            columns["estimand"] = _names(ledger.totals.estimands, rows.estimands)
+        columns["level"] = np.array(plan.levels)[rows.levels]
+        columns |= result_columns(rows.total, plan.measures, plan.estimator)
+        if "unbounded" not in ledger.totals:
+            columns = {name: values for name, values in columns.items() if not name.startswith("bounded_width")}
+        columns["warned"] = pa.array(rows.total("warned"), from_pandas=True).cast(pa.int64())
+        if "paired" in plan.measures:
+            columns |= {f"discordant_{rival}": rows.discordant(rival) for rival in plan.methods}
+        yield _table(plan, rows.cells, columns)
 
 
-def failure_table(study: Study, ledger: Ledger) -> pd.DataFrame:
-    """A row for each cause of failure in each cell and method."""
-    failures = sorted(ledger.failures.values())
-    labels = study.grid.labels(np.array([failure.cell for failure in failures], np.intp))
-    details = pd.DataFrame(failures, columns=["cell", "method", "cause", "count", "first_trial"])
+def results_frame(ledger: Ledger) -> pd.DataFrame:
+    return pa.concat_tables(result_tables(ledger)).to_pandas()
+
+
+def incident_table(plan: Plan, incidents: Incidents) -> pd.DataFrame:
+    """A row for each kind of failure, or of warning, in each cell and method."""
+    details = pd.DataFrame(list(incidents), columns=Incident._fields)
+    labels = plan.grid.labels(details["cell"].to_numpy(np.intp))
     return pd.concat([pd.DataFrame(labels), details.drop(columns="cell")], axis=1)
 
 
-def write_summary(folder: Path, study: Study, ledger: Ledger) -> None:
-    with replacing(folder / "failures.parquet") as partial:
-        failure_table(study, ledger).to_parquet(partial, index=False)
-    tables = coverage_tables(study, ledger)
+def trial_tables(plan: Plan, parts: Iterable[Part]) -> Iterator[pa.Table]:
+    """The kept trials, a chunk at a time."""
+    for part in parts:
+        rows = part.rows
+        columns: dict[str, Any] = {
+            "trial": rows["trial"],
+            "method": _names((name for (name,) in part.chunk.singles), rows["method"].copy()),
+            "estimand": _names((name or None for name in part.totals.estimands), rows["estimand"].copy()),
+            "level": np.array(plan.levels)[rows["level"]],
+        }
+        columns |= {name: rows[name] for name in (*TRIAL_VALUES, "covered", "failed")}
+        yield _table(plan, part.chunk.cells[rows["cell"]], columns)
+
+
+def write_tables(path: Path, tables: Iterator[pa.Table]) -> None:
     first = next(tables)
-    with replacing(folder / "coverage.parquet") as partial, pq.ParquetWriter(partial, first.schema) as writer:
+    with replacing(path) as partial, pq.ParquetWriter(partial, first.schema) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)
 
 
-def parameters_of(results: pd.DataFrame) -> list[str]:
-    """The grid's columns, which come before ``method``."""
-    return list(results.columns[: results.columns.get_loc("method")])
+def write_summary(folder: Path, ledger: Ledger, parts: Iterable[Part]) -> None:
+    """``parts`` are the stored ones, which are read again only if trials are kept."""
+    plan = ledger.plan
+    for name, incidents in (("failures", ledger.failures), ("warnings", ledger.warnings)):
+        with replacing(folder / f"{name}.parquet") as partial:
+            incident_table(plan, incidents).to_parquet(partial, index=False)
+    if plan.keep_trials:
+        again = Ledger(plan, ledger.starts, ledger.stops)
+        write_tables(folder / "trials.parquet", trial_tables(plan, (new for part in parts for new in again.add(part))))
+    write_tables(folder / "coverage.parquet", result_tables(ledger))
 
 
-def paired_difference(results: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
-    """The counted coverage of one method less that of another in each cell, with its Monte Carlo error.
-
-    Both saw the same draws, so only the trials on which they disagree add to the error. The study must have had the
-    measure ``paired``.
-    """
-    for name in (first, second):
-        if not (results["method"] == name).any():
-            raise InputError(f"the results have no method {name!r}; {suggestion(name, results['method'].unique())}")
-    if f"discordant_{second}" not in results:
-        raise InputError("a paired difference needs a study with 'measures: [paired]'")
-    axes = parameters_of(results)
-    rows, rival = (results[results["method"] == name] for name in (first, second))
-    both = rows.merge(rival[[*axes, "covered"]], how="inner" if axes else "cross", on=axes or None, suffixes=("", "_2"))
-    difference = (both["covered"] - both["covered_2"]) / both["trials"]
-    variance = both[f"discordant_{second}"] / both["trials"] - difference**2
-    return both[[*axes, "trials"]].assign(difference=difference, mc_se=np.sqrt(variance / both["trials"]))
+def require_same_estimands(ledger: Ledger) -> None:
+    """In a finished run, every row must hold all of its cell's trials."""
+    if len(ledger.totals.estimands) > 1:
+        rows = Rows.of(ledger)
+        if (short := rows.total("trials") != (ledger.stops - ledger.starts)[rows.cells]).any():
+            first = rows.where(short)
+            name, cell = list(ledger.totals.estimands)[first.estimands[0]], ledger.plan.grid.describe(first.cells[0])
+            raise InputError(
+                f"every trial must have the same estimands, but only some have {name!r} in the cell {cell}"
+            )

@@ -23,7 +23,8 @@ def plain(value: Any) -> Any:
 
 
 def to_json(value: Any) -> str:
-    return json.dumps(plain(value), indent=2, allow_nan=False)
+    """What JSON has no form for, such as a user's own data, is written as text."""
+    return json.dumps(plain(value), indent=2, allow_nan=False, default=str)
 
 
 def counted(number: int, noun: str) -> str:

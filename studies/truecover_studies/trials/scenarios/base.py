@@ -1,26 +1,22 @@
 """What a scenario is: grid parameters, and a way to draw experiments whose truth is known."""
 
-import copy
-import inspect
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
-from truecover import Budget, InputError
 from truecover.checks import Bools, Floats
 
 from ...files.validation import parse_number
 from ...kernel.keys import BLOCK, Keys, generator
+from ..experiments import Cell, Experiments
 
 if TYPE_CHECKING:
     from ...kernel.rules import Dofs
 
 Value = int | float | str
-Cell = Mapping[str, Any]
-"""One value for each parameter."""
 Columns = Mapping[str, NDArray[Any]]
 """The parameters of many cells."""
 Impossible = tuple[Bools, str, str]
@@ -43,16 +39,14 @@ class Parameter:
     """Set for an axis of text that has no default to show it."""
 
 
-@dataclass(frozen=True)
-class Experiments:
-    """A batch of simulated experiments."""
+class Unrandom(Experiments):
+    """Experiments for which the scenario took nothing from its generator."""
 
-    data: Any
-    """What a method sees: an array or a `Budget` with the trial as its first axis, or a tuple or dict of them."""
-    truth: ArrayLike
-    """The value that a region should contain, the same in every trial."""
-    covariance: ArrayLike | None = None
-    """The true covariance of the estimate, if known. Region sizes are relative to its Gaussian region."""
+
+def is_unused(rng: np.random.Generator) -> bool:
+    """SFC64's last word counts its outputs, and seeding takes twelve."""
+    source: Any = rng.bit_generator
+    return source.state["state"]["state"][3] == 13 and not source.seed_seq.n_children_spawned
 
 
 class Scenario:
@@ -68,7 +62,10 @@ class Scenario:
     """How many trials `draw` makes at a time. It is part of the random streams, so changing it changes results."""
 
     def draw(self, cell: Cell, rng: np.random.Generator, trials: int) -> Experiments:
-        """Simulate experiments for one cell, taking every random number from ``rng``."""
+        """Simulate experiments for one cell, taking every random number from ``rng``.
+
+        To draw one `Experiment` at a time, define ``draw(self, cell, rng)`` instead.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define draw(self, cell, rng, trials)")
 
     def impossible(self, cells: Columns) -> Iterator[Impossible]:
@@ -81,15 +78,13 @@ class Scenario:
 
     def known_parameters(self, grid: Mapping[str, Any]) -> dict[str, Parameter]:
         """The parameters that a grid with these axes has or could have."""
-        return {name: _as_parameter(given) for name, given in self.parameters.items()}
+        return {name: as_parameter(given) for name, given in self.parameters.items()}
 
     def draw_block(self, cell: Cell, key: Keys, number: int) -> Experiments:
         rng = generator(key, number)
-        source: Any = rng.bit_generator
-        unused = str(source.state)
         drawn = self.draw(cell, rng, self.block)
-        if isinstance(drawn, Experiments) and str(source.state) == unused and not source.seed_seq.n_children_spawned:
-            raise InputError("draw must take its random numbers from rng, or else its trials may repeat")
+        if isinstance(drawn, Experiments) and is_unused(rng):
+            return Unrandom(drawn.data, drawn.truth, drawn.covariance, truths=drawn.truths)
         return drawn
 
     def normal_groups(self, cells: Columns) -> Iterator[tuple[NDArray[np.intp], "Dofs", Floats]]:
@@ -101,7 +96,7 @@ class Scenario:
         return 1e-5
 
 
-def _as_parameter(given: Any) -> Parameter:
+def as_parameter(given: Any) -> Parameter:
     """A user's parameter has the type of its default. Without one, values keep the type that they are written in."""
     if isinstance(given, Parameter):
         return given
@@ -130,55 +125,3 @@ def _as_written(value: Any) -> Value:
 
 def cell_at(cells: Columns, index: int) -> dict[str, Any]:
     return {name: column[index].item() for name, column in cells.items()}
-
-
-def take(data: Any, trials: int | slice) -> Any:
-    """Some trials of a batch, as a copy that a method may change without harm to the next."""
-    if isinstance(data, Mapping):
-        return {name: take(part, trials) for name, part in data.items()}
-    if isinstance(data, tuple):
-        parts: Sequence[Any] = [take(part, trials) for part in data]
-        return data._make(parts) if hasattr(data, "_make") else tuple(parts)
-    if type(data) is Budget:
-        return Budget(data.value[trials], data.covariances[trials], data.dofs[trials])
-    part = data[trials]
-    return part if isinstance(part, Budget) else copy.deepcopy(part)  # A budget's arrays are read-only.
-
-
-class _FunctionScenario(Scenario):
-    """A function ``draw(rng, trials, a, b=1)``, whose other arguments are the grid's parameters."""
-
-    gives_budgets = True  # If it does not, the engine's methods say so in every trial.
-
-    def __init__(self, function: Callable[..., Experiments]) -> None:
-        self.function = function
-        self.arguments = dict(inspect.signature(function).parameters)
-        if list(self.arguments)[:2] != ["rng", "trials"]:
-            raise ValueError("a scenario function takes rng, trials and then the grid's parameters")
-
-    def known_parameters(self, grid: Mapping[str, Any]) -> dict[str, Parameter]:
-        known = {}
-        for name, x in list(self.arguments.items())[2:]:
-            if isinstance(x.default, Value):
-                known[name] = _as_parameter(x.default)
-            elif x.kind not in (x.VAR_POSITIONAL, x.VAR_KEYWORD):  # Any other default is left to the function.
-                parse = parse_number if x.annotation in (float, "float") else _as_written
-                known[name] = Parameter(None, parse, optional=x.default is not x.empty)
-        return known
-
-    def draw(self, cell: Cell, rng: np.random.Generator, trials: int) -> Experiments:
-        return self.function(rng, trials, **cell)
-
-
-def as_scenario(given: Any) -> Scenario:
-    """From a `Scenario`, its class, or a function."""
-    if isinstance(given, type) and issubclass(given, Scenario):
-        try:
-            return given()
-        except TypeError as error:
-            raise ValueError(f"{given.__name__} cannot be made without arguments: {error}") from None
-    if isinstance(given, Scenario):
-        return given
-    if not callable(given):
-        raise ValueError(f"{given!r} is not a scenario: give a name, a Scenario, or a function")
-    return _FunctionScenario(given)

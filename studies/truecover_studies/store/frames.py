@@ -1,0 +1,48 @@
+"""Working with a frame of results."""
+
+import numpy as np
+import pandas as pd
+
+from truecover import InputError
+
+from ..support.errors import suggestion
+
+
+def parameters_of(results: pd.DataFrame) -> list[str]:
+    """The grid's columns, which come before ``method``."""
+    return list(results.columns[: results.columns.get_loc("method")])
+
+
+def own_column(results: pd.DataFrame, name: str) -> str | None:
+    """Our column of that name, if there is one. It has an underscore where a parameter has taken the name."""
+    column = f"{name}_" if name in parameters_of(results) else name
+    return column if column in results else None
+
+
+def qualifiers_of(results: pd.DataFrame) -> list[str]:
+    """The columns of the estimand and the level, where there are such."""
+    return [column for name in ("estimand", "level") if (column := own_column(results, name))]
+
+
+def paired_difference(results: pd.DataFrame, first: str, second: str) -> pd.DataFrame:
+    """The counted coverage of one method less that of another in each cell, with its Monte Carlo error.
+
+    Both saw the same draws, so only the trials on which they disagree add to the error. The study must have had the
+    measure ``paired``. Under ``quasi`` it is the difference of the estimates, and the error is an upper bound.
+    """
+    for name in (first, second):
+        if not (results["method"] == name).any():
+            raise InputError(f"the results have no method {name!r}; {suggestion(name, results['method'].unique())}")
+    if f"discordant_{second}" not in results:
+        raise InputError("a paired difference needs a study with 'measures: [paired]'")
+    axes = parameters_of(results) + [column for column in qualifiers_of(results) if results[column].nunique() > 1]
+    rows, rival = (results[results["method"] == name] for name in (first, second))
+    rival = rival[[*axes, "covered", "coverage", "mc_se"]]
+    both = rows.merge(rival, how="inner" if axes else "cross", on=axes or None, suffixes=("", "_2"))
+    if own_column(results, "scramblings"):
+        difference, error = both["coverage"] - both["coverage_2"], both["mc_se"] + both["mc_se_2"]
+        return both[[*axes, "trials"]].assign(difference=difference, mc_se=error)
+    difference = (both["covered"] - both["covered_2"]) / both["trials"]
+    difference = difference.where(both["coverage"].notna() & both["coverage_2"].notna())
+    variance = both[f"discordant_{second}"] / both["trials"] - difference**2
+    return both[[*axes, "trials"]].assign(difference=difference, mc_se=np.sqrt(variance / both["trials"]))

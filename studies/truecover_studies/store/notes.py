@@ -1,0 +1,129 @@
+"""What a run's user should know about its figures, in sentences."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..kernel.intervals import UNRESOLVED
+from ..kernel.outcomes import CAUSES, SINGULAR_COVARIANCE, UNBOUNDED
+from ..support.output import counted
+from ..trials.incidents import IN_A_BATCH, IN_THE_SCENARIO, Incident, Incidents
+from .estimates import coverage_estimate, gives_no_interval
+from .ledger import Ledger
+from .summary import Rows
+
+PLAIN_SIZE = "the scenario gives no true covariance, so size is a plain width or volume, not a relative one"
+_NEEDS = {
+    "bias": ("error", "an estimate"),
+    "empirical_se": ("error", "an estimate"),
+    "mse": ("error", "an estimate"),
+    "model_se": ("variance", "a standard error"),
+    "width": ("width", "the ends of an interval"),
+    "misses": ("with_ends", "the ends of an interval"),
+    "rejection": ("tested", "a p-value"),
+}
+"""For each measure of one number, the total that counts its trials, and what a method must give for it."""
+
+
+def _by_kind(incidents: Incidents) -> Iterator[tuple[Incident, int]]:
+    """The first incident of each method and kind, and the count over all cells."""
+    kinds: dict[tuple[str, str], list[Incident]] = {}
+    for incident in incidents:
+        kinds.setdefault((incident.method, incident.kind), []).append(incident)
+    for found in kinds.values():
+        yield found[0], sum(incident.count for incident in found)
+
+
+def _first(ledger: Ledger, incident: Incident) -> str:
+    cell = ledger.plan.grid.describe(incident.cell)
+    return f"{incident.cause} (first in trial {incident.first_trial}{f' of the cell {cell}' if cell else ''})"
+
+
+def failure_notes(ledger: Ledger) -> list[str]:
+    """A line for each method and kind of failure, with a trial to replay."""
+    return [
+        f"{first.method} failed in {count:,} trials, counted as not covered: {_first(ledger, first)}"
+        for first, count in _by_kind(ledger.failures)
+    ]
+
+
+def warning_notes(ledger: Ledger) -> list[str]:
+    notes = []
+    for first, count in _by_kind(ledger.warnings):
+        who = "the scenario" if first.kind.endswith(IN_THE_SCENARIO) else first.method
+        at_most = "up to " if first.kind.endswith((IN_A_BATCH, IN_THE_SCENARIO)) else ""
+        notes.append(f"{who} warned in {at_most}{count:,} trials: {_first(ledger, first)}")
+    return list(dict.fromkeys(notes))
+
+
+def measure_notes(ledger: Ledger) -> list[str]:
+    """Where a figure is not what its name would lead one to think."""
+    notes = [] if ledger.plan.estimator == "count" else list(_estimator_notes(ledger))
+    return notes + _definition_notes(ledger)
+
+
+def _estimator_notes(ledger: Ledger) -> Iterator[str]:
+    plan, unresolved, failures = ledger.plan, 0, Counter[tuple[str, str]]()
+    for rows in Rows.in_slabs(ledger):
+        unresolved += int((~coverage_estimate(rows.total, plan.estimator).resolved).sum())
+        if plan.estimator == "quasi" and "failed" in ledger.totals:  # Its points are not trials that can be replayed.
+            few_dof = rows.total("too_few_dof")
+            for cause, failed in (
+                (UNBOUNDED, few_dof > 0),
+                (SINGULAR_COVARIANCE, rows.total("failed") > few_dof + 1e-6),
+            ):
+                failures.update((plan.methods[method], CAUSES[cause]) for method in rows.methods[failed])
+    for (method, reason), count in failures.items():
+        yield f"{method} failed at some points in {counted(count, 'row')}, counted as not covered: {reason}"
+    if unresolved:
+        yield f"in {counted(unresolved, 'row')}, where 'resolved' is false, {UNRESOLVED}"
+
+
+def _definition_notes(ledger: Ledger) -> list[str]:
+    plan = ledger.plan
+    concerned = {"like_estimate_and_se", "no_interval", "unbounded", "size_zero", "size_plain"}
+    if not concerned & set(ledger.totals.arrays) and not plan.measures & set(_NEEDS):
+        return []
+    rows, notes = Rows.of(ledger), []
+    if "size_plain" in ledger.totals:
+        notes.append(PLAIN_SIZE)
+    for i, name in enumerate(plan.methods):
+        notes += _method_notes(name, rows.where(rows.methods == i))
+    return notes
+
+
+def _method_notes(name: str, rows: Rows) -> Iterator[str]:
+    plan, total = rows.ledger.plan, rows.total
+    trials = total("trials")
+    # A low end is above the truth in at most 1 − level of trials, and an estimate in about half.
+    usual = 1 - np.array(plan.levels)[rows.levels]
+    if (total("like_estimate_and_se") > (usual + 0.15) * trials + 1.5 * np.sqrt(trials)).any():
+        yield (
+            f"{name} returns a pair whose first number is often above the truth. A pair is read as (low, high): for an "
+            "estimate and its standard error return Inference(estimate=..., se=...), and for a test "
+            "Inference(p_value=...)"
+        )
+    if count := int(total("no_interval")[~gives_no_interval(total)].sum()):
+        yield f"{name} gave no interval in {count:,} trials, counted as not covered"
+    if (count := int(total("unbounded").sum())) and plan.measures & {"size", "width"}:
+        yield f"{name} gave {count:,} unbounded intervals, so its size and width are infinite in those cells"
+    if count := int(total("size_zero").sum()):
+        yield f"{name} gave {count:,} regions of no size, which make a geometric mean zero; use the measure width"
+    if count := int(total("implied_tests").sum()):
+        yield f"{name} gave no p-value in {count:,} trials, so rejection is that of estimate/se, as a test of zero"
+    if (total("failed") < trials).any():
+        lacking: dict[str, list[str]] = {}
+        for measure, (used, needed) in _NEEDS.items():
+            if (
+                measure in plan.measures
+                and not total(used).any()
+                and not (used == "width" and total("unbounded").any())
+            ):
+                lacking.setdefault(needed, []).append(measure)
+        for needed, measures in lacking.items():
+            yield f"{name} has no {' or '.join(measures)}: that needs {needed} for one number, as in an Inference"
+
+
+def all_notes(ledger: Ledger) -> list[str]:
+    return failure_notes(ledger) + warning_notes(ledger) + measure_notes(ledger)

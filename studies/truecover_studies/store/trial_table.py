@@ -1,0 +1,174 @@
+"""Performance measures from a table of single trials, ours or one made elsewhere."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from truecover import InputError
+from truecover.checks import Floats, as_level
+
+from ..files.validation import as_list
+from ..kernel.outcomes import COVERED, MISSED, OTHER_FAILURE
+from ..support.errors import RunWarning, suggestion
+from ..trials.measures import judged, totals_of
+from ..trials.reading import Form, Reading
+from .estimates import result_columns
+from .results import read_parquet
+
+_NUMBERS = ("truth", "estimate", "se", "dof", "low", "high", "p_value")
+_OURS = ("trial", "method", "estimand", "level", "covered", "failed", *_NUMBERS)
+_OTHER_NAMES = "Rename your columns to estimate, se, low, high or p_value"
+
+
+def summarise_trials(
+    frame: pd.DataFrame | str | os.PathLike[str], level: float | None = None, *, by: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """Every measure that a table of trials allows, with a row for each cell, method, estimand and level.
+
+    The table, or Parquet file, has any of the columns ``truth``, ``estimate``, ``se``, ``dof``, ``low``, ``high`` and
+    ``p_value``, which mean what they do in an `Inference`, and any of ``trial``, ``method``, ``estimand`` and
+    ``level``. Other columns name the cell, unless ``by`` says which do. ``level`` is the table's own, or else 0.95.
+
+    >>> trials = pd.DataFrame({"truth": 1.0, "estimate": [0.9, 1.2, 1.5], "se": 0.2})
+    >>> summarise_trials(trials)[["bias", "coverage"]].round(3).to_dict("records")
+    [{'bias': 0.2, 'coverage': 0.667}]
+    """
+    if not isinstance(frame, pd.DataFrame):
+        frame = read_parquet(Path(frame), "give a data frame or a Parquet file")
+    frame = frame.reset_index(drop=frame.index.names == [None])
+    numbers = {name: _numbers(frame, name) for name in _NUMBERS if name in frame}
+    measures = _possible_measures(frame, numbers)
+    level_name = "level_" if "level_" in frame else "level"
+    levels = _levels(frame, level_name, level)
+    if "method" not in frame:
+        frame = frame.assign(method="method")
+    qualifiers = [name for name in ("estimand", "estimand_") if name in frame and frame[name].notna().any()]
+    labels = frame.assign(**{level_name: levels})
+    keys = ["method", *qualifiers, level_name]
+    keys = [*_cell_columns(labels, keys, by), *keys]
+
+    groups = labels.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    order = np.argsort(groups, kind="stable")
+    members = np.split(order, 1 + np.flatnonzero(np.diff(groups[order])))
+    readings, truth = _readings(frame, numbers), numbers.get("truth", np.full(len(frame), np.nan))
+    totals = [_totals(Reading(*readings[:, rows]), truth[rows], levels[rows[0]], measures) for rows in members]
+
+    def total(name: str) -> Floats:
+        return np.array([found[name] for found in totals], float)
+
+    columns = result_columns(total, measures)
+    if not total("unbounded").any():
+        columns = {name: values for name, values in columns.items() if not name.startswith("bounded_width")}
+    if {"bias", "misses"} <= measures:
+        share = np.where(np.isnan(columns["bias"] + columns["coverage"]), np.nan, total("centred") / total("trials"))
+        error = np.sqrt(share * (1 - share) / total("trials"))
+        columns |= {"bias_eliminated_coverage": share, "bias_eliminated_coverage_se": error}
+    if "rejection" in measures and "p_value" not in numbers:
+        warnings.warn("there is no p_value, so rejection is that of estimate/se, as a test of zero", RunWarning, 2)
+    if clashes := [name for name in keys if name in columns]:
+        raise InputError(f"the column {clashes[0]!r} has the name of a result; rename it, or leave it out of 'by'")
+    return labels[keys].iloc[[rows[0] for rows in members]].reset_index(drop=True).assign(**columns)
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> Floats:
+    values = pd.to_numeric(frame[name], errors="coerce")
+    if (bad := values.isna() & frame[name].notna()).any():
+        raise InputError(f"{name} has {frame[name][bad].iloc[0]!r} in row {bad.argmax()}, which is not a number")
+    array = values.to_numpy(float, na_value=np.nan)
+    if name == "p_value" and (outside := (array < -1e-9) | (array > 1 + 1e-9)).any():
+        raise InputError(f"p_value has {array[outside][0]:g} in row {outside.argmax()}, which is not from 0 to 1")
+    return array
+
+
+def _possible_measures(frame: pd.DataFrame, numbers: dict[str, Floats]) -> set[str]:
+    if frame.empty:
+        raise InputError("the table has no trials")
+    if ("low" in numbers) != ("high" in numbers):
+        raise InputError("the table needs both low and high, or neither; for a one-sided bound, write inf")
+    if not {"estimate", "low", "p_value"} & set(numbers):
+        raise InputError(f"the table has only the columns {', '.join(map(str, frame))}. {_OTHER_NAMES}")
+    has = {name for name, values in numbers.items() if not np.isnan(values).all()}
+    from_se = {"estimate", "se"} <= has
+    has_ends = from_se or "low" in has
+    if "truth" not in numbers and ("estimate" in has or has_ends):
+        warnings.warn("the table has no column truth, so it gives no coverage or bias", RunWarning, 3)
+    if "truth" in has and (unknown := np.isnan(numbers["truth"])).any() and "covered" not in frame:
+        raise InputError(f"truth is missing in row {unknown.argmax()}")
+    allowed = {"bias": {"truth", "estimate"} <= has, "model_se": "se" in has, "width": has_ends}
+    allowed |= {"mse": allowed["bias"], "empirical_se": "estimate" in has}
+    allowed |= {"misses": has_ends and "truth" in has, "rejection": from_se or "p_value" in has}
+    return {measure for measure, is_allowed in allowed.items() if is_allowed}
+
+
+def _levels(frame: pd.DataFrame, name: str, level: float | None) -> Floats:
+    if name not in frame:
+        return np.full(len(frame), as_level(0.95 if level is None else level))
+    own = _numbers(frame, name)
+    for value in np.unique(own).tolist():
+        if as_level(value) != (level or value):
+            raise InputError(
+                f"the table has trials at the level {value:g}, not {level:g}; choose its rows, or give no level"
+            )
+    return own
+
+
+def _cell_columns(frame: pd.DataFrame, keys: list[str], by: Sequence[str] | None) -> list[str]:
+    if by is not None:
+        for name in as_list(by):
+            if name not in frame:
+                raise InputError(f"the table has no column {name!r}; {suggestion(name, map(str, frame))}")
+        return [name for name in as_list(by) if name not in keys]
+    ours = {*keys, *(name for name in _OURS if f"{name}_" not in frame), "estimand_"}
+    columns = [name for name in frame if name not in ours]
+
+    def rows_per_group(names: list[str]) -> float:
+        return frame.groupby([*names, *keys], dropna=False, observed=True).size().median()
+
+    # A column that leaves one row in each group numbers the trials, or is a result of theirs.
+    left_out = []
+    while columns and rows_per_group(columns) < 2 <= rows_per_group([]):
+        left_out.append(max(columns, key=lambda name: frame[name].nunique()))
+        columns.remove(left_out[-1])
+    if left_out:
+        names = ", ".join(map(str, left_out))
+        warnings.warn(
+            f"took {names} to differ by trial, and not to name the cell; 'by' can say otherwise", RunWarning, 3
+        )
+    return columns
+
+
+def _readings(frame: pd.DataFrame, numbers: dict[str, Floats]) -> Floats:
+    """(the fields of `Reading`, rows)"""
+    reading = Reading(**{name: values for name, values in numbers.items() if name != "truth"})
+    form: Any = Form.NO_INTERVAL
+    if "low" in numbers:
+        form = np.where(np.isnan(reading.low) & np.isnan(reading.high), Form.NO_INTERVAL, Form.ENDS)
+    if {"estimate", "se"} <= set(numbers) and "covered" not in frame:
+        form = np.where(form == Form.NO_INTERVAL, Form.FROM_SE, form)
+    if {"covered", "failed"} <= set(frame):  # Our own verdicts, which alone can speak for a region.
+        verdict = np.select(
+            [frame["failed"].to_numpy(bool), frame["covered"].to_numpy(bool)], [OTHER_FAILURE, COVERED], MISSED
+        )
+        is_region = np.isnan(numbers.get("truth", np.nan)) & np.isnan(reading.p_value)
+        form = np.where((form == Form.ENDS) | is_region | (verdict != MISSED), Form.VERDICT, form)
+        reading = reading._replace(verdict=verdict)
+    dof = np.where(np.isnan(reading.dof), np.inf, reading.dof)
+    reading = reading._replace(form=form, dof=dof, has_test="p_value" in numbers)
+    return np.array([np.broadcast_to(values, len(frame)) for values in reading], float)
+
+
+def _totals(readings: Reading, truth: Floats, level: float, measures: set[str]) -> dict[str, Any]:
+    trials = judged(readings, truth, level, with_tests=True)
+    has_truth = not np.isnan(truth).all()
+    totals = totals_of(trials, truth if has_truth else np.zeros(len(truth)), level, measures, np.nan)
+    if not has_truth and not (readings.form == Form.VERDICT).any():
+        totals["no_interval"] = totals["trials"] - totals["failed"]
+    if {"bias", "misses"} <= measures:
+        _, bias, *_ = totals["error"]
+        totals["centred"] = np.count_nonzero((trials.low <= truth + bias) & (truth + bias <= trials.high))
+    return totals

@@ -1,0 +1,207 @@
+"""Calling one method on trials, and writing down what it made of each."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+
+from truecover import InputError, SingularCovarianceError, UnboundedRegionError
+from truecover.checks import Floats
+
+from ..kernel.keys import METHOD, Keys, generator
+from ..kernel.outcomes import OTHER_FAILURE, SINGULAR_COVARIANCE, UNBOUNDED
+from ..support.errors import RunError
+from .experiments import UNNAMED, Trials
+from .incidents import IN_A_BATCH, Event, cause_of, only_in
+from .isolation import Seeder, caught_warnings
+from .methods import Method
+from .reading import Form, NoResult, Reading, ResultReader, Unreadable, is_nothing
+
+RAISED = OTHER_FAILURE + 1
+"""The verdict of a failure whose cause has been noted already."""
+_ENGINE_FAILURES: dict[type, float] = {UnboundedRegionError: UNBOUNDED, SingularCovarianceError: SINGULAR_COVARIANCE}
+_FORM, _LOW, _HIGH = (Reading._fields.index(name) for name in ("form", "low", "high"))
+
+
+class Stopped(Exception):
+    """A call was ended from outside. The message is the whole cause."""
+
+
+class Watch(Protocol):
+    has_stopped_a_call: bool
+
+    def around(self, key: Keys, method: str, numbers: range) -> AbstractContextManager[None]:
+        """Surrounds each call of a method on some trials of a cell. It may raise `Stopped` in place of the call."""
+
+
+@dataclass
+class Readings:
+    """What a method made of consecutive trials."""
+
+    table: Floats
+    """(levels, estimands, the fields of `Reading`, trials)"""
+    failures: list[Event] = field(default_factory=list)
+    warnings: list[Event] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return self.table.shape[-1]
+
+    @classmethod
+    def joined(cls, parts: Sequence["Readings"]) -> "Readings":
+        if len(parts) == 1:
+            return parts[0]
+        failures = [event for part in parts for event in part.failures]
+        warnings = [event for part in parts for event in part.warnings]
+        return cls(np.concatenate([part.table for part in parts], axis=-1), failures, warnings)
+
+    def only(self, numbers: range, first: int) -> "Readings":
+        """Some of the trials, given the number of the first one here."""
+        table = self.table[..., numbers.start - first : numbers.stop - first]
+        return Readings(table, only_in(self.failures, numbers), only_in(self.warnings, numbers))
+
+
+@dataclass(frozen=True, eq=False)
+class Caller:
+    method: Method
+    levels: Sequence[float]
+    with_size: bool = False
+    watch: Watch | None = None
+
+    def takes_batches(self, trials: Trials) -> bool:
+        """The engine's methods take one budget as readily as a batch."""
+        return self.method.is_batched and trials.is_batch
+
+    def call(self, trials: Trials, which: int | slice, level: float, seed: Seeder | None = None) -> Any:
+        """The function's own result for one trial or a slice of them."""
+        asks_for, options = self.method.asks_for, dict[str, Any]()
+        if "level" in asks_for:
+            options["level"] = level
+        if "cell" in asks_for:
+            options["cell"] = dict(trials.cell)
+        if "rng" in asks_for:
+            options["rng"] = generator(trials.key, _numbers(trials, which).start, METHOD)
+        try:
+            data = trials.copy_of(which)
+        except Exception as error:
+            raise Unreadable(f"cannot be given its own copy of the scenario's data ({cause_of(error)})") from None
+        if seed:
+            numbers = _numbers(trials, which)
+            seed(numbers.start, numbers.stop)
+        if self.watch is None:
+            return self.method.function(data, **options)
+        with self.watch.around(trials.key, self.method.name, _numbers(trials, which)):
+            return self.method.function(data, **options)
+
+    def readings(self, trials: Trials, span: range) -> Readings:
+        """For the trials at some positions."""
+        return self.method.randomness.run(trials.key, partial(self._readings, trials, span))
+
+    def _readings(self, trials: Trials, span: range, seed: Seeder | None) -> Readings:
+        shape = len(self.levels), len(trials.truths), len(Reading._fields), len(span)
+        found = Readings(np.full(shape, np.nan))
+        with caught_warnings() as caught:
+            for i, level in enumerate(self.levels):
+                if i > 0 and "level" not in self.method.asks_for:
+                    found.table[i] = found.table[0]
+                    continue
+                sheet = _Sheet(self, trials, span, level, seed, found, found.table[i], caught)
+                if self.takes_batches(trials):
+                    sheet.fill_batch(span.start, span.stop)
+                else:
+                    sheet.fill_one_by_one()
+        return found
+
+
+def _numbers(trials: Trials, which: int | slice) -> range:
+    return trials.numbers[which] if isinstance(which, slice) else trials.numbers[which : which + 1]
+
+
+@dataclass
+class _Sheet:
+    """The readings at one level, while they are being made."""
+
+    caller: Caller
+    trials: Trials
+    span: range
+    level: float
+    seed: Seeder | None
+    found: Readings
+    table: Floats
+    """(estimands, fields, span)"""
+    caught: list[Warning]
+
+    def fill_one_by_one(self) -> None:
+        truth = self.trials.truths.get(UNNAMED)
+        is_scalar = truth is not None and truth.dimension == 1
+        forms, lows, highs = self.table[0, _FORM], self.table[0, _LOW], self.table[0, _HIGH]
+        plain_pair = float(Form.PLAIN_PAIR)
+        for column, position in enumerate(self.span):
+            try:
+                result = self.caller.call(self.trials, position, self.level, self.seed)
+                # The commonest result is read here, since the general way takes some microseconds.
+                if is_scalar and type(result) is tuple and len(result) == 2 and _are_floats(*result):
+                    forms[column] = plain_pair
+                    lows[column], highs[column] = result
+                else:
+                    self._write(result, position)
+            except (Exception, SystemExit) as error:
+                self._raise_if_fatal(error, position)
+                self._fail(error, position)
+            if self.caught:
+                self._note_warnings(position)
+
+    def fill_batch(self, first: int, stop: int) -> None:
+        which = slice(first, stop)
+        try:
+            self._write(self.caller.call(self.trials, which, self.level, self.seed), which)
+        except (Exception, SystemExit) as error:
+            self._raise_if_fatal(error, which)
+            if stop - first > 1:  # Halve the batch until only the trials at fault are left.
+                self.caught.clear()
+                self.fill_batch(first, (first + stop) // 2)
+                self.fill_batch((first + stop) // 2, stop)
+            else:
+                self._fail(error, first)
+        self._note_warnings(which)
+
+    def _columns(self, which: int | slice) -> int | slice:
+        offset = self.span.start
+        return which - offset if isinstance(which, int) else slice(which.start - offset, which.stop - offset)
+
+    def _write(self, result: Any, which: int | slice) -> None:
+        reader, truths = ResultReader(which, self.caller.with_size), self.trials.truths
+        parts = reader.by_estimand(result, truths)
+        readings = {name: reader.read(part, truths[name]) for name, part in parts.items() if not is_nothing(part)}
+        for rows, name in zip(self.table, truths, strict=True):
+            if name not in readings:
+                self.found.failures.append((f"no result for {name}", _numbers(self.trials, which)))
+            for row, values in zip(rows, readings.get(name, Reading(Form.VERDICT, verdict=RAISED)), strict=True):
+                row[self._columns(which)] = values
+
+    def _raise_if_fatal(self, error: BaseException, which: int | slice) -> None:
+        name = self.caller.method.name
+        if isinstance(error, ImportError | MemoryError | OSError):
+            # These are faults of the machine, not of the method, and must not be stored as its failures.
+            raise RunError(f"{name} cannot run here: {cause_of(error)}") from None
+        if isinstance(error, Unreadable):
+            trial = _numbers(self.trials, which).start
+            raise InputError(f"in trial {trial} of the cell {self.trials.cell}, {name} {error}") from None
+
+    def _fail(self, error: BaseException, position: int) -> None:
+        verdict = _ENGINE_FAILURES.get(type(error), RAISED)
+        self.table[:, :, self._columns(position)] = Reading(Form.VERDICT, verdict=verdict)
+        if verdict == RAISED:
+            cause = str(error) if isinstance(error, NoResult | Stopped) else cause_of(error)
+            self.found.failures.append((cause, _numbers(self.trials, position)))
+
+    def _note_warnings(self, which: int | slice) -> None:
+        where = IN_A_BATCH if isinstance(which, slice) else ""
+        self.found.warnings += [(cause_of(warning, where), _numbers(self.trials, which)) for warning in self.caught]
+        self.caught.clear()
+
+
+def _are_floats(low: object, high: object) -> bool:
+    return isinstance(low, float) and isinstance(high, float)

@@ -1,0 +1,86 @@
+"""The built-in methods, handed to the kernel. Numba is loaded only when it is first needed."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from truecover import Budget, Ellipsoid, gaussian_coverage_factor
+from truecover.checks import Floats
+from truecover.linalg import diagonal, whitening
+
+from ..kernel.outcomes import CHANCE, DOF, LOG_VOLUME, VERDICT
+from ..kernel.rules import Dofs
+from .calls import Readings
+from .experiments import Trials
+from .methods import Method
+from .reading import Form, Reading, about_centre
+from .scenarios.inputs import MAX_DIMENSION, MAX_VARIANCE
+
+if TYPE_CHECKING:
+    from ..kernel.driver import Kernel
+    from ..kernel.quasi import QuasiKernel
+
+
+@lru_cache(maxsize=64)
+def kernel_for(methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, measures: frozenset[str]) -> "Kernel":
+    from ..kernel.driver import Kernel
+
+    return Kernel([method.rule(p, dofs, level) for method in methods if method.rule], p, dofs, measures)
+
+
+@lru_cache(maxsize=64)
+def quasi_kernel_for(
+    methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, measures: frozenset[str]
+) -> "QuasiKernel":
+    from ..kernel.quasi import QuasiKernel
+
+    return QuasiKernel([method.rule(p, dofs, level) for method in methods if method.rule], p, dofs, measures)
+
+
+def reference_log_volume(covariance: Floats, level: float) -> Floats:
+    """Of the region that a known covariance would give. Sizes are relative to it."""
+    p = covariance.shape[-1]
+    unit = Ellipsoid(np.zeros(p), np.eye(p), gaussian_coverage_factor(p, level=level))
+    return unit.log_volume + np.linalg.slogdet(covariance).logabsdet / 2
+
+
+def suits_kernel(trials: Trials) -> bool:
+    """The kernel takes one set of dofs at a time, and a limited range of scales. The engine takes the rest."""
+    budget, dimensions = trials.data, [truth.dimension for truth in trials.truths.values()]
+    if not isinstance(budget, Budget) or dimensions != [budget.dimension]:
+        return False
+    if budget.dimension > MAX_DIMENSION or budget.dofs.min() < 1:
+        return False
+    variances = diagonal(budget.covariance)
+    in_range = (variances < 1e20 * MAX_VARIANCE) & (variances > 1e-20 / MAX_VARIANCE)
+    return bool(in_range.all() and (budget.dofs == budget.dofs[0]).all())
+
+
+def compiled_readings(
+    methods: tuple[Method, ...], trials: Trials, levels: Sequence[float], measures: frozenset[str]
+) -> list[Readings]:
+    """What the engine's functions would give for trials that suit the kernel, for each method."""
+    budget, [truth] = trials.data, trials.truths.values()
+    errors, radii = budget.value - truth.points, None
+    if "conditional" in measures and truth.covariance is not None:
+        radii = ((errors @ whitening(truth.covariance).matrix.T) ** 2).sum(axis=-1)
+    tables = np.empty((len(methods), len(levels), 1, len(Reading._fields), len(trials)))
+    for i, level in enumerate(levels):
+        kernel = kernel_for(methods, budget.dimension, tuple(budget.dofs[0].tolist()), level, measures)
+        for table, outcomes in zip(tables[:, i, 0], kernel.judge(errors, budget.covariances, radii), strict=True):
+            reading = Reading(Form.VERDICT, verdict=outcomes[VERDICT])
+            if "dof" in measures:
+                reading = reading._replace(dof=outcomes[DOF])
+            if "conditional" in measures:
+                reading = reading._replace(chance=outcomes[CHANCE])
+            if "size" in measures:  # As in the kernel's own sums, a volume that is not finite is left out.
+                reading = reading._replace(
+                    log_volume=np.where(np.isinf(outcomes[LOG_VOLUME]), np.nan, outcomes[LOG_VOLUME])
+                )
+            if "size" in measures and budget.dimension == 1:
+                reading = about_centre(reading, budget.value[:, 0], budget.standard_uncertainty[:, 0])
+            for row, values in zip(table, reading, strict=True):
+                row[:] = values
+    return [Readings(table) for table in tables]

@@ -1,0 +1,154 @@
+"""Drawing a range of a cell's trials from a scenario, the same whatever the range."""
+
+import inspect
+import pickle
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
+
+from truecover import InputError, TruecoverError
+
+from ..kernel.keys import BLOCK, Keys, mix
+from .experiments import Cell, Experiments, Trials, batch_parts, by_estimand, from_batch, from_list, take
+from .incidents import IN_THE_SCENARIO, Event, cause_of
+from .isolation import IN_SCENARIO, GlobalRandomness, Seeder, caught_warnings
+from .scenarios.base import Scenario, Unrandom, is_unused
+
+_SECONDS = 0.05
+"""Experiments drawn one at a time are held only for this much drawing, which bounds their memory."""
+_ONE_AT_A_TIME = 5  # The purpose of these streams, after those of `isolation`.
+_FROM_RNG = "draw must take its random numbers from rng, or else its trials may repeat"
+
+
+@dataclass(frozen=True, eq=False)
+class Drawer:
+    scenario: Scenario
+    randomness: GlobalRandomness = field(default_factory=partial(GlobalRandomness, IN_SCENARIO))
+
+    @cached_property
+    def is_batched(self) -> bool:
+        """Whether the scenario draws a block of trials at once, or one `Experiment` from ``draw(cell, rng)``."""
+        parameters = inspect.signature(self.scenario.draw).parameters.values()
+        return len(parameters) != 2 or any(x.kind is x.VAR_POSITIONAL for x in parameters)
+
+    def trials(self, cell: Cell, key: Keys, numbers: range, warned: list[Event] | None = None) -> Iterator[Trials]:
+        """The trials in consecutive groups. The scenario's warnings go into ``warned``."""
+        draw = self._block if self.is_batched else self._several
+        while numbers:
+            try:
+                trials, warnings = self.randomness.run(key, partial(draw, cell, key, numbers))
+                if trials is None:
+                    raise InputError(_FROM_RNG)
+            except Exception as error:
+                cause = error if isinstance(error, TruecoverError) else cause_of(error)
+                raise InputError(f"the scenario cannot draw the cell {cell}: {cause}") from error
+            if warned is not None:
+                warned += warnings
+            yield trials
+            numbers = numbers[len(trials) :]
+
+    def _block(self, cell: Cell, key: Keys, numbers: range, seed: Seeder | None) -> tuple[Trials | None, list[Event]]:
+        """The wanted part of the block that holds the first trial; None if its randomness is from elsewhere."""
+        size = self.scenario.block
+        number = numbers.start // size
+        block = range(number * size, (number + 1) * size)
+        if seed:
+            seed(block.start, block.stop)
+        with caught_warnings() as caught:
+            drawn = self.scenario.draw_block(dict(cell), key, number)
+            warnings = list(caught)
+            trials = from_batch(drawn, cell, key, block)
+            self._refuse_truth_for_each_trial(drawn, cell)
+        if isinstance(drawn, Unrandom) and not seed and not _all_alike(trials):
+            return None, []
+        trials = trials.part(slice(numbers.start - block.start, numbers.stop - block.start))
+        return trials, [(cause_of(warning, IN_THE_SCENARIO), trials.numbers) for warning in warnings]
+
+    def _refuse_truth_for_each_trial(self, drawn: Experiments, cell: Cell) -> None:
+        """A truth as long as the block may be a vector, or a mistake. It is a mistake if it grows with the trials."""
+
+        def lengths(truth: Any) -> set[int]:
+            return {np.size(value) for value in by_estimand(truth).values()}
+
+        size = self.scenario.block
+        if drawn.truth is not None and size > 1 and size in lengths(drawn.truth):
+            longer = self.scenario.draw(dict(cell), np.random.default_rng(0), size + 1)
+            if size + 1 in lengths(longer.truth) - lengths(drawn.truth):
+                raise InputError("the truth has a value for each trial; write Experiments(data, truths=...)")
+
+    def _several(self, cell: Cell, key: Keys, numbers: range, seed: Seeder | None) -> tuple[Trials | None, list[Event]]:
+        """The first few trials, drawn one at a time; None if their randomness is from elsewhere."""
+        draw: Any = self.scenario.draw
+        drawn, warnings, deadline = [], list[Event](), time.perf_counter() + _SECONDS
+        with caught_warnings() as caught:
+            for number, words in zip(numbers, _trial_seeds(key, numbers[:BLOCK]), strict=False):
+                if seed:
+                    seed(number, number + 1)
+                rng = _trial_generator(words)
+                drawn.append(draw(dict(cell), rng))
+                if number == 0 and not seed and is_unused(rng):
+                    if not _alike([drawn[0], draw(dict(cell), rng)]):
+                        return None, []
+                    caught.append(UserWarning("it drew nothing from rng, so all of its trials may be the same"))
+                if caught:
+                    warnings += [(cause_of(warning, IN_THE_SCENARIO), [number]) for warning in caught]
+                    caught.clear()
+                if time.perf_counter() > deadline:
+                    break
+        return from_list(drawn, cell, key, numbers[: len(drawn)]), warnings
+
+
+def _trial_seeds(key: Keys, numbers: range) -> Any:
+    """Three words for each trial, from which SFC64 seeds itself. NumPy's `SeedSequence` would take 20 µs a trial."""
+    counter = mix(np.arange(numbers.start, numbers.stop, dtype=np.uint64) + np.uint64(_ONE_AT_A_TIME << 56))
+    return np.stack([mix(key[0] ^ counter), mix(key[1] + counter), counter], axis=1)
+
+
+class _Words(ISpawnableSeedSequence):
+    """A ready-made seed, which becomes a whole `SeedSequence` only if more is asked of it."""
+
+    def __init__(self, words: Any) -> None:
+        self._words, self._sequence = words, None
+
+    def _whole(self) -> Any:
+        self._sequence = self._sequence or np.random.SeedSequence(self._words.tolist())  # type: ignore[assignment]
+        return self._sequence
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return self._words if n_words == 3 and dtype is np.uint64 else self._whole().generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> Any:
+        return self._whole().spawn(n_children)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._whole(), name)
+
+
+def _trial_generator(words: Any) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(_Words(words)))
+
+
+def _alike(things: list[Any]) -> bool:
+    """Whether things are the same to the byte. What cannot be compared gets the benefit of the doubt."""
+    with suppress(pickle.PicklingError, TypeError, AttributeError):
+        return len({pickle.dumps(thing) for thing in things}) == 1
+    return True
+
+
+def _all_alike(trials: Trials) -> bool:
+    """A cell may need no random numbers, as a binomial with p = 0 does. Then every trial is the same."""
+    for part in batch_parts(trials.data):
+        if isinstance(part, np.ndarray) and not part.dtype.hasobject:
+            if part.tobytes() != part[:1].tobytes() * len(part):
+                return False
+        elif not _alike([take(part, i) for i in range(len(trials))]):
+            return False
+    return True

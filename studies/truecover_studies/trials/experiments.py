@@ -1,0 +1,210 @@
+"""Simulated experiments: as a scenario gives them, and as checked trials for the methods."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from truecover import Budget, InputError
+from truecover.checks import Floats, as_covariance, as_vectors, is_complex
+
+from ..files.usercode import global_generators
+from ..kernel.keys import Keys
+
+Cell = Mapping[str, Any]
+"""One value for each parameter."""
+
+UNNAMED = ""
+"""The estimand of a truth that is not a mapping."""
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """One simulated experiment."""
+
+    data: Any
+    """What a method sees, of any type. Each method gets its own copy."""
+    truth: ArrayLike | Mapping[str, ArrayLike]
+    """The value that a region should contain, which may differ from trial to trial. A mapping names the estimands."""
+    covariance: ArrayLike | Mapping[str, ArrayLike] | None = None
+    """The true covariance of the estimate, if known. Region sizes are relative to its Gaussian region."""
+
+
+@dataclass(frozen=True)
+class Experiments:
+    """A batch of simulated experiments. Give ``truth`` or ``truths``; a mapping in either names the estimands."""
+
+    data: Any
+    """What a method sees: an array or a `Budget` with the trial as its first axis, or a tuple or dict of them."""
+    truth: ArrayLike | Mapping[str, ArrayLike] | None = None
+    """The value that a region should contain, the same in every trial."""
+    covariance: ArrayLike | Mapping[str, ArrayLike] | None = None
+    """The true covariance of the estimate, if known. Region sizes are relative to its Gaussian region."""
+    truths: ArrayLike | Mapping[str, ArrayLike] | None = field(default=None, kw_only=True)
+    """A value for each trial, with the trial as the first axis."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One estimand in consecutive trials."""
+
+    given: Any
+    """As the scenario wrote it: one value, or one for each trial."""
+    varies: bool
+    points: Floats
+    """(trials, p)"""
+    covariance: Floats | None
+    """(p, p), or (trials, p, p)."""
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    def of(self, which: int | slice) -> Any:
+        return self.given[which] if self.varies else self.given
+
+    def part(self, which: slice) -> "Truth":
+        covariance = self.covariance
+        if covariance is not None and covariance.ndim == 3:
+            covariance = covariance[which]
+        return Truth(self.of(which), self.varies, self.points[which], covariance)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Consecutive trials of one cell."""
+
+    data: Any
+    """A batch, or else a list with an item for each trial."""
+    is_batch: bool
+    truths: dict[str, Truth]
+    cell: Cell
+    key: Keys
+    numbers: range
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def part(self, which: slice) -> "Trials":
+        if self.numbers[which] == self.numbers:
+            return self
+        data = take(self.data, which) if self.is_batch else self.data[which]
+        truths = {name: truth.part(which) for name, truth in self.truths.items()}
+        return replace(self, data=data, truths=truths, numbers=self.numbers[which])
+
+    def copy_of(self, which: int | slice) -> Any:
+        """The data of one trial or of several, which a method may change without harm to the next."""
+        return take(self.data, which) if self.is_batch else _copied(self.data[which])
+
+
+def take(data: Any, which: int | slice) -> Any:
+    """A copy of some trials of a batch."""
+    if type(data) is np.ndarray:
+        return _copied(data[which])
+    if isinstance(data, Mapping):
+        return {name: take(part, which) for name, part in data.items()}
+    if isinstance(data, tuple):
+        parts = [take(part, which) for part in data]
+        return data._make(parts) if hasattr(data, "_make") else tuple(parts)
+    if type(data) is Budget:
+        return Budget(data.value[which], data.covariances[which], data.dofs[which])
+    return _copied(getattr(data, "iloc", data)[which])
+
+
+def _copied(data: Any) -> Any:
+    if type(data) is np.ndarray and not data.dtype.hasobject:
+        return data.copy("K")
+    if type(data) is tuple:
+        return tuple([_copied(part) for part in data])
+    if isinstance(data, int | float | np.number | Budget):  # A budget's arrays are read-only.
+        return data
+    # A SciPy distribution holds NumPy's global generator, and a copy of that would repeat its numbers.
+    return copy.deepcopy(data, {id(generator): generator for generator in global_generators()})
+
+
+def from_batch(drawn: Experiments, cell: Cell, key: Keys, numbers: range) -> Trials:
+    if not isinstance(drawn, Experiments):
+        raise InputError(f"with a parameter 'trials', draw must return Experiments(data, truth), not {_kind(drawn)}")
+    if (drawn.truth is None) == (drawn.truths is None):
+        raise InputError("Experiments needs truth, the same in every trial, or truths, one for each trial")
+    for part in batch_parts(drawn.data):
+        if (length := len(part.value if isinstance(part, Budget) else part)) != len(numbers):
+            raise InputError(f"the first axis of the data must be the trial, of length {len(numbers)}, not {length}")
+    varies = drawn.truth is None
+    given = by_estimand(drawn.truths if varies else drawn.truth)
+    covariances = _covariances(drawn.covariance, given)
+    truths = {name: _truth(name, value, varies, covariances.get(name), len(numbers)) for name, value in given.items()}
+    return Trials(drawn.data, True, truths, cell, key, numbers)
+
+
+def from_list(drawn: Sequence[Experiment], cell: Cell, key: Keys, numbers: range) -> Trials:
+    for experiment in drawn:
+        if not isinstance(experiment, Experiment):
+            raise InputError(
+                f"without a parameter 'trials', draw must return Experiment(data, truth), not {_kind(experiment)}"
+            )
+    given = [by_estimand(experiment.truth) for experiment in drawn]
+    for names in given:
+        if names.keys() != given[0].keys():
+            raise InputError(f"every trial must have the same estimands, not {list(given[0])} and {list(names)}")
+    covariances = [_covariances(experiment.covariance, given[0]) for experiment in drawn]
+    truths = {}
+    for name in given[0]:
+        known = [np.atleast_2d(each[name]) for each in covariances if name in each]
+        if 0 < len(known) < len(drawn):
+            raise InputError("give the covariance in every trial, or in none")
+        truths[name] = _truth(name, [each[name] for each in given], True, known or None, len(numbers))
+    return Trials([experiment.data for experiment in drawn], False, truths, cell, key, numbers)
+
+
+def batch_parts(data: Any) -> list[Any]:
+    """Everything in a batch that has the trial as its first axis."""
+    if isinstance(data, dict | tuple):
+        parts = data.values() if isinstance(data, dict) else data
+        return [inner for part in parts for inner in batch_parts(part)]
+    return [data]
+
+
+def _kind(thing: object) -> str:
+    return type(thing).__name__
+
+
+def by_estimand(truth: Any) -> dict[str, Any]:
+    if isinstance(truth, float | int) or not isinstance(truth, Mapping):
+        return {UNNAMED: truth}
+    if not truth or not all(isinstance(name, str) and name for name in truth):
+        raise InputError(f"a mapping of truths needs the estimands' names as its keys, not {list(truth)}")
+    return dict(truth)
+
+
+def _covariances(covariance: Any, truths: Mapping[str, Any]) -> Mapping[str, Any]:
+    if covariance is None:
+        return {}
+    if isinstance(covariance, Mapping) and set(covariance) <= set(truths):
+        return covariance
+    if isinstance(covariance, Mapping) or len(truths) > 1:
+        raise InputError(f"the covariance must be a mapping with keys among the estimands, {list(truths)}")
+    return dict.fromkeys(truths, covariance)
+
+
+def _truth(name: str, given: Any, varies: bool, covariance: Any, trials: int) -> Truth:
+    label = f"the truth of {name}" if name else "the truth"
+    points = as_vectors(given, label)
+    if not varies:
+        if points.ndim != 1:
+            raise InputError(f"{label} must be one number or one vector; for one in each trial, write truths=...")
+        points = np.broadcast_to(points, (trials, len(points)))
+    elif np.ndim(given) == 1 and not is_complex(given):
+        points = points[:, None]
+    if points.ndim != 2 or len(points) != trials:
+        raise InputError(f"{label} must be a number or a vector for each of {trials} trials, not {np.shape(given)}")
+    if covariance is not None:
+        covariance, p = as_covariance(covariance), points.shape[1]
+        if covariance.shape not in ((p, p), (trials, p, p)):
+            raise InputError(f"{label} has {p} components, but its covariance has the shape {covariance.shape}")
+    if varies and not isinstance(given, list):
+        given = np.asarray(given)
+    return Truth(given, varies, points, covariance)

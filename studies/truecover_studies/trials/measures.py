@@ -1,0 +1,137 @@
+"""From the readings of trials to their verdicts, and to the totals from which each measure is estimated.
+
+The measures are those of Morris, White and Crowther (Statistics in Medicine 38, 2019). `store.estimates` finishes them.
+"""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from truecover import InputError
+from truecover.checks import Floats
+
+from ..kernel.outcomes import COVERED, MISSED, OTHER_FAILURE
+from .experiments import Truth
+from .moments import moments_of
+from .reading import Form, Reading, ResultReader, Unreadable
+
+MEASURE_COLUMNS = {
+    "failure": ("failure_rate",),
+    "size": ("size",),
+    "dof": ("dof",),
+    "paired": (),
+    "bias": ("bias",),
+    "empirical_se": ("empirical_se",),
+    "model_se": ("model_se",),
+    "mse": ("mse",),
+    "width": ("width",),
+    "misses": ("miss_low", "miss_high"),
+    "rejection": ("rejection",),
+}
+"""Each optional measure, and its columns in the results."""
+OF_ERRORS = frozenset({"bias", "empirical_se", "mse"})
+OF_ONE_NUMBER = OF_ERRORS | {"model_se", "width", "misses", "rejection"}
+"""The measures that need a scalar estimand's estimate, standard error, ends or p-value."""
+MOMENTS = ("error", "variance", "width")
+"""The totals that are `moments`. All others merge by addition."""
+
+NOT_JUDGED = -1.0
+"""The verdict of a result with no interval, such as a p-value alone."""
+
+
+def judged(readings: Reading, truth: Floats, level: float, with_tests: bool) -> Reading:
+    """Complete the arrays of one estimand's readings: the ends, the verdicts and, if wanted, the p-values."""
+    form, low, high, estimate, se, dof, p_value, has_test, verdict, log_volume, chance = readings
+    with np.errstate(all="ignore"):
+        if (from_se := form == Form.FROM_SE).any():
+            values, which = np.unique(dof[from_se], return_inverse=True)
+            half_width = np.full(len(form), np.nan)
+            half_width[from_se] = _student_quantile(values, (1 + level) / 2)[which] * se[from_se]
+            low, high = np.where(from_se, estimate - half_width, low), np.where(from_se, estimate + half_width, high)
+        if with_tests and (implied := _implies_test(readings)).any():
+            statistic, nu = np.abs(estimate / se), np.where(np.isnan(dof), np.inf, dof)
+            p_value = np.where(implied, 2 * special.stdtr(nu, -statistic), p_value)
+        by_ends = np.where((low <= truth) & (truth <= high), COVERED, MISSED)
+        by_ends[~(low <= high)] = OTHER_FAILURE
+        verdict = np.where(form == Form.VERDICT, verdict, by_ends)
+        if (no_interval := form == Form.NO_INTERVAL).any():
+            is_empty = np.isnan(p_value) & np.isnan(estimate) & np.isnan(se)
+            verdict = np.where(no_interval & ~is_empty, NOT_JUDGED, verdict)
+        log_width = np.where(np.isinf(low) | np.isinf(high), np.inf, np.log(high - low))
+    log_volume = np.where(np.isnan(log_volume), log_width, log_volume)
+    log_volume[verdict > MISSED] = np.nan
+    return Reading(form, low, high, estimate, se, dof, p_value, has_test, verdict, log_volume, chance)
+
+
+def _implies_test(readings: Reading) -> Any:
+    """Where an estimate and its standard error stand in for a test, since the method has none of its own."""
+    return (readings.has_test != 1) & ~np.isnan(readings.estimate) & (readings.se >= 0)
+
+
+def _student_quantile(dofs: Floats, probability: float) -> Floats:
+    return np.where(dofs == np.inf, special.ndtri(probability), special.stdtrit(dofs, probability))
+
+
+def _count(mask: Any) -> int:
+    return int(np.count_nonzero(mask))
+
+
+def _sums(name: str, values: Floats) -> dict[str, Any]:
+    """As the kernel keeps them."""
+    values = values[np.isfinite(values)]
+    return {f"{name}_count": len(values), f"{name}_sum": values.sum(), f"{name}_squares": values @ values}
+
+
+def totals_of(
+    trials: Reading, truth: Floats, level: float, measures: Collection[str], reference: Any
+) -> dict[str, Any]:
+    """The totals of judged trials. ``reference`` is the log volume that sizes are relative to, NaN if there is none."""
+    verdict, usable = trials.verdict, trials.verdict <= MISSED
+    totals: dict[str, Any] = {
+        "trials": len(verdict),
+        "covered": _count(verdict == COVERED),
+        "failed": _count(~usable),
+        "no_interval": _count(verdict == NOT_JUDGED),
+        "unbounded": _count(trials.log_volume == np.inf),
+        # An estimate lies above the truth half of the time, and a low end hardly ever does.
+        "like_estimate_and_se": _count((trials.form == Form.PLAIN_PAIR) & (trials.low > truth) & (trials.high >= 0)),
+    }
+    if "size" in measures:
+        with np.errstate(invalid="ignore"):
+            totals |= _sums("size", trials.log_volume - np.where(np.isnan(reference), 0, reference))
+        totals["size_zero"] = _count(trials.log_volume == -np.inf)
+        totals["size_plain"] = _count(np.isnan(reference) & ~np.isnan(trials.log_volume))
+    if "dof" in measures:
+        totals |= _sums("dof", trials.dof[usable])
+    if "conditional" in measures:
+        totals |= _sums("conditional", trials.chance[usable])
+    with np.errstate(invalid="ignore", over="ignore"):
+        if OF_ERRORS.intersection(measures):
+            totals["error"] = moments_of(trials.estimate - truth)
+        if "model_se" in measures:
+            totals["variance"] = moments_of(trials.se[trials.se >= 0] ** 2)
+        if "width" in measures:
+            totals["width"] = moments_of((trials.high - trials.low)[usable])
+    if "misses" in measures:
+        totals["with_ends"] = _count(usable & (trials.low <= trials.high))
+        totals["miss_low"] = _count((verdict == MISSED) & (trials.high <= truth))
+        totals["miss_high"] = _count((verdict == MISSED) & (trials.high > truth))
+    if "rejection" in measures:
+        totals["tested"] = _count(~np.isnan(trials.p_value))
+        totals["implied_tests"] = _count(_implies_test(trials))
+        # 1 − 0.9 is a little below 0.1, which a permutation test's p-value may equal.
+        totals["rejected"] = _count(trials.p_value <= (1 - level) * (1 + 1e-9))
+    return totals
+
+
+def covers(result: Any, point: Floats) -> bool:
+    """Whether an interval or a region, in any form that a method may give, contains a point."""
+    try:
+        reading = ResultReader(0).read(result, Truth(point, False, point[None], None))
+    except Unreadable as error:
+        raise InputError(f"the function {error}") from None
+    if reading.form == Form.VERDICT:
+        return bool(reading.verdict == COVERED)
+    return bool(reading.low <= point[0] <= reading.high)

@@ -1,0 +1,279 @@
+"""Reading what a method returned, in the forms that libraries give. A form that could mean two things is refused."""
+
+import copy
+import re
+import reprlib
+import sys
+from collections.abc import Mapping
+from dataclasses import fields
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from truecover import Ellipsoid, InputError, Region
+from truecover.checks import as_real
+
+from ..kernel.outcomes import COVERED, MISSED, OTHER_FAILURE
+from .experiments import UNNAMED, Truth
+from .inference import Inference
+
+_LOW = re.compile(r"0|\[0\.\d+|[\d.]+ ?%|(.*[\W_])?(lo|low|lower|left|lb|lcl|lwr|min)([\W_].*)?", re.I)
+_HIGH = re.compile(r"1|0\.\d+\]|[\d.]+ ?%|(.*[\W_])?(hi|high|upp?|upper|right|ub|ucl|upr|max)([\W_].*)?", re.I)
+_NOT_AN_END = re.compile(r"est(imate)?|mean|value|stat(istic)?|s[de]|(std|standard)_?(err|error|dev)?|u|var(iance)?|p")
+_WHAT_TO_WRITE = "Return (low, high), or Inference(estimate=..., se=..., interval=(low, high), p_value=...)"
+
+
+class Form(IntEnum):
+    """How a trial's coverage is to be judged."""
+
+    NO_INTERVAL = 0
+    ENDS = 1
+    PLAIN_PAIR = 2
+    """Ends that nothing but their order says are ends."""
+    FROM_SE = 3
+    VERDICT = 4
+    """It has been judged already: a region, or a failure."""
+
+
+class Reading(NamedTuple):
+    """Numbers for one trial, or arrays for a batch. NaN is a figure that the method did not give."""
+
+    form: Any = Form.NO_INTERVAL
+    low: Any = np.nan
+    high: Any = np.nan
+    estimate: Any = np.nan
+    se: Any = np.nan
+    dof: Any = np.nan
+    p_value: Any = np.nan
+    has_test: Any = 0
+    """1 if the method gave a p-value, even one that is NaN."""
+    verdict: Any = np.nan
+    log_volume: Any = np.nan
+    chance: Any = np.nan
+    """The kernel's probability of covering, for the conditional estimator."""
+
+
+class Unreadable(Exception):
+    """A result's form cannot be read. That is a mistake in the study, not a failure of a trial."""
+
+
+class NoResult(Exception):
+    """The method gave None or NaN."""
+
+
+class ResultReader(NamedTuple):
+    """Reads the results for one trial, if ``which`` is a position, or for a slice of them."""
+
+    which: int | slice
+    with_size: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return () if isinstance(self.which, int) else (self.which.stop - self.which.start,)
+
+    def by_estimand(self, result: Any, truths: Mapping[str, Truth]) -> dict[str, Any]:
+        """The part of a result that concerns each estimand; None where there is none."""
+        if is_nothing(result):
+            raise NoResult("no result: the method returned None or NaN")
+        parts = None if UNNAMED in truths or self._is_ends(result) else _named_parts(result, self.shape)
+        if parts is None and len(truths) == 1:
+            return dict.fromkeys(truths, result)
+        if parts is None:
+            example = ", ".join(f"{name!r}: ..." for name in truths)
+            raise _refusal(result, f"The truth names its estimands, so return a result for each: {{{example}}}")
+        if not any(name in parts for name in truths):
+            raise _refusal(result, f"It names {list(parts)}, but the estimands are {list(truths)}")
+        return {name: parts.get(name) for name in truths}
+
+    def _is_ends(self, result: Any) -> bool:
+        return _is(result, "Series") and _are_ends(result.index)
+
+    def read(self, result: Any, truth: Truth) -> Reading:
+        if isinstance(result, Inference):
+            return self._inference(result, truth)
+        if not _is(result, "Series", "DataFrame"):  # These would offer their labels as attributes.
+            if hasattr(result, "contains"):
+                return self._region(result, truth)
+            for name in ("pvalue", "p_value"):
+                if hasattr(result, name):
+                    return Reading(p_value=self._p_value(getattr(result, name), result), has_test=1)
+            if isinstance(ends := getattr(result, "confidence_interval", None), tuple):  # SciPy's bootstrap.
+                se = getattr(result, "standard_error", None) if truth.dimension == 1 else None
+                return self._inference(Inference(interval=ends, se=se), truth)
+        return self._interval(result, truth)
+
+    def _numbers(self, values: Any, name: str, result: Any, components: int = 1) -> Any:
+        """One number for each trial, or for several components an array with those as its last axis."""
+        if values is None:
+            return np.nan if components == 1 else np.full(components, np.nan)
+        if not self.shape and components == 1 and isinstance(values, float):
+            return values
+        try:
+            if isinstance(values, str) or hasattr(values, "df") or hasattr(values, "std_dev"):
+                raise InputError(f"{name} must be a plain number")
+            array = as_real(np.ma.filled(values.astype(float), np.nan) if np.ma.is_masked(values) else values, name)
+        except InputError as error:
+            raise _refusal(result, f"{error}. {_WHAT_TO_WRITE}") from None
+        if array.shape == (*self.shape, components):
+            return array[..., 0] if components == 1 else array
+        if components == 1 and (array.shape == self.shape or (name in ("se", "dof") and array.ndim == 0)):
+            return array
+        wanted = self.shape if components == 1 else (*self.shape, components)
+        raise _refusal(result, f"{name} must have the shape {wanted}, not {array.shape}")
+
+    def _p_value(self, values: Any, result: Any) -> Any:
+        p = self._numbers(values, "the p-value", result)
+        if np.any((p < -1e-9) | (p > 1 + 1e-9)):
+            raise ValueError(f"a p-value must be from 0 to 1, and one is {np.ravel(p)[np.nanargmax(abs(p - 0.5))]:g}")
+        return p
+
+    def _inference(self, result: Inference, truth: Truth) -> Reading:
+        reading = Reading() if result.interval is None else self.read(result.interval, truth)
+        if reading.form == Form.PLAIN_PAIR:
+            reading = reading._replace(form=Form.ENDS)
+        if result.p_value is not None:
+            reading = reading._replace(p_value=self._p_value(result.p_value, result), has_test=1)
+        given = {name: getattr(result, name) for name in ("estimate", "se", "dof") if getattr(result, name) is not None}
+        if truth.dimension > 1 and given.keys() - {"dof"}:
+            raise _refusal(result, "An estimate and its se are for one number. Name each: truth={'a': ..., 'b': ...}")
+        if result.interval is None and {"estimate", "se"} <= given.keys():
+            reading = reading._replace(form=Form.FROM_SE, dof=np.inf)
+        return reading._replace(**{name: self._numbers(value, name, result) for name, value in given.items()})
+
+    def _region(self, region: Any, truth: Truth) -> Reading:
+        ours = isinstance(region, Region)
+        point = truth.points[self.which] if ours else copy.deepcopy(truth.of(self.which))
+        inside = np.asarray(region.contains(point.copy() if ours else point))
+        if inside.dtype != bool or inside.shape != self.shape:
+            found = f"{inside.dtype} of shape {inside.shape}"
+            raise _refusal(region, f"Its contains must give booleans of shape {self.shape}, not {found}")
+        reading = Reading(Form.VERDICT, verdict=np.where(inside, COVERED, MISSED))
+        if ours and region.dof is not None:
+            reading = reading._replace(dof=region.dof)
+        if ours and self.with_size:
+            reading = reading._replace(log_volume=region.log_volume)
+        if ours and self.with_size and truth.dimension == 1:
+            se = np.sqrt(region.covariance[..., 0, 0]) if isinstance(region, Ellipsoid) else np.nan
+            reading = about_centre(reading, region.centre[..., 0], se)
+        return reading
+
+    def _interval(self, result: Any, truth: Truth) -> Reading:
+        p, form = truth.dimension, Form.ENDS
+        if _is(result, "Interval"):
+            low, high = result.left, result.right
+        elif _is(result, "Series", "DataFrame"):
+            low, high = self._labelled_ends(result, p)
+        else:
+            low, high = self._pair(result, p)
+            form = Form.ENDS if hasattr(result, "_fields") else Form.PLAIN_PAIR
+        low, high = (self._numbers(end, "an interval's end", result, p) for end in (low, high))
+        if p > 1:
+            return _box(low, high, truth.points[self.which])
+        if _is(result, "Interval"):  # It may be open at either end.
+            return Reading(
+                Form.VERDICT, low, high, verdict=COVERED if truth.points[self.which, 0] in result else MISSED
+            )
+        return Reading(form, low, high)
+
+    def _labelled_ends(self, result: Any, p: int) -> tuple[Any, Any]:
+        is_frame = _is(result, "DataFrame")
+        if not _are_ends(labels := result.columns if is_frame else result.index):
+            raise _refusal(
+                result, f"Its labels, {list(labels)}, are not those of a low and a high end. {_WHAT_TO_WRITE}"
+            )
+        if not is_frame:
+            return result.iloc[0], result.iloc[1]
+        if not self.shape and len(result) != p:
+            example = ", ".join(f"{name!r}: ..." for name in result.index[:3])
+            advice = f"Return one row, .loc[{result.index[-1]!r}], or name the estimands: truth={{{example}}}"
+            raise _refusal(result, f"It has {len(result)} rows, but the truth has {p}. {advice}")
+        low, high = result.to_numpy().T
+        return low, high
+
+    def _pair(self, result: Any, p: int) -> Any:
+        if _NOT_AN_END.fullmatch(getattr(result, "_fields", [""])[-1]):
+            raise _refusal(result, f"Its fields are not the ends of an interval. {_WHAT_TO_WRITE}")
+        if isinstance(result, tuple) and len(result) == 2:
+            return result
+        if isinstance(result, np.ndarray) and not self.shape and p != 2 and result.shape == (p, 2):
+            return result.T
+        if isinstance(result, list | np.ndarray) and getattr(result, "ndim", 1) > 0:
+            if not self.shape and p == 1 and len(result) == 2:
+                return result
+            raise _refusal(result, "Its intervals could be its rows or its columns. Return a tuple (low, high)")
+        if isinstance(result, Mapping):
+            raise _refusal(result, f"The truth is not a mapping that names estimands. {_WHAT_TO_WRITE}")
+        if all(hasattr(result, name) for name in ("x", "u", "df")):
+            raise _refusal(result, "For a GTC number z, return Inference(estimate=z.x, se=z.u, dof=z.df)")
+        if hasattr(result, "conf_int"):
+            raise _refusal(result, "For a fitted model, return its conf_int(1 - level), or an Inference")
+        raise _refusal(result, _WHAT_TO_WRITE)
+
+
+def about_centre(reading: Reading, centre: Any, se: Any) -> Reading:
+    """In one dimension, a region is an interval about an estimate."""
+    half = np.exp(reading.log_volume) / 2
+    return reading._replace(low=centre - half, high=centre + half, estimate=centre, se=se)
+
+
+def _box(low: Any, high: Any, point: Any) -> Reading:
+    """An interval for each component."""
+    with np.errstate(all="ignore"):
+        unbounded = (np.isinf(low) | np.isinf(high)).any(axis=-1)
+        log_volume = np.where(unbounded, np.inf, np.log(high - low).sum(axis=-1))
+    verdict = np.where(((low <= point) & (point <= high)).all(axis=-1), COVERED, MISSED)
+    return Reading(
+        Form.VERDICT, verdict=np.where((low <= high).all(axis=-1), verdict, OTHER_FAILURE), log_volume=log_volume
+    )
+
+
+def is_nothing(result: Any) -> bool:
+    return result is None or (isinstance(result, float | np.floating) and result != result)
+
+
+def _is(thing: object, *kinds: str) -> bool:
+    """Whether a thing is of one of pandas' types. If pandas has not been loaded, it cannot be."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(thing, tuple(getattr(pandas, kind, ()) for kind in kinds))
+
+
+def _are_ends(labels: Any) -> bool:
+    return len(labels) == 2 and bool(_LOW.fullmatch(str(labels[0])) and _HIGH.fullmatch(str(labels[1])))
+
+
+def _named_parts(result: Any, shape: tuple[int, ...]) -> Mapping[Any, Any] | None:
+    """A result that is labelled by estimand, taken apart; None for any other."""
+    if isinstance(result, Mapping):
+        return result
+    if _is(result, "DataFrame") and not shape and _are_ends(result.columns):
+        if not result.index.is_unique:
+            raise _refusal(result, "Two of its rows have the same name")
+        return {name: Inference(interval=tuple(row)) for name, row in zip(result.index, result.to_numpy(), strict=True)}
+    if not isinstance(result, Inference):
+        return None
+    given = {field.name: getattr(result, field.name) for field in fields(result)}
+    parts = {
+        name: value.to_dict()
+        if _is(value, "Series") and name != "interval" and not shape
+        else _named_parts(value, shape)
+        for name, value in given.items()
+    }
+    labelled = {name: part for name, part in parts.items() if part is not None}
+    if not labelled:
+        return None
+    if plain := [name for name, value in given.items() if value is not None and name not in (*labelled, "dof")]:
+        raise _refusal(result, f"Its {next(iter(labelled))} is labelled by estimand, but its {plain[0]} is not")
+    estimands = dict.fromkeys(estimand for part in labelled.values() for estimand in part)
+    return {
+        estimand: Inference(**given | {name: part.get(estimand, np.nan) for name, part in labelled.items()})
+        for estimand in estimands
+    }
+
+
+def _refusal(result: Any, advice: str) -> Unreadable:
+    shown = reprlib.Repr()
+    shown.maxother = shown.maxstring = 120
+    shape = f" of shape {result.shape}" if isinstance(getattr(result, "shape", None), tuple) and result.shape else ""
+    text = " ".join(shown.repr(result).split())
+    return Unreadable(f"returned {text} ({type(result).__name__}{shape}), which cannot be read. {advice}.")
