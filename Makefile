@@ -1,17 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PYTEST := $(BIN)/pytest --quiet -n auto --dist worksteal
 
-.PHONY: tables test test-deep lint benchmarks results
+.PHONY: tables quick test test-deep lint benchmarks results faulty-releases
 
 tables: $(READY)  ## Regenerate Willink and Hall's tables in out/willink-hall.
 	$(BIN)/truecover reproduce willink-hall --out out/willink-hall
 
+quick: $(READY)  ## The tests to run on each edit.
+	$(PYTEST) -m "not slow"
+
 test: $(READY)
-	$(BIN)/pytest -n auto --dist worksteal
+	$(PYTEST)
 
 test-deep: $(READY)  ## The property tests again, with 2,000 fresh examples each.
-	HYPOTHESIS_PROFILE=deep $(BIN)/pytest -n auto tests/properties
+	HYPOTHESIS_PROFILE=deep $(PYTEST) tests/properties
 
 lint: $(READY)
 	$(BIN)/ruff check
@@ -20,10 +24,13 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: $(READY)
-	set -e; for name in kernel pipeline regions resampling; do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in kernel pipeline harness slow_methods regions resampling; do $(BIN)/python benchmarks/$$name.py; done
 
 results: $(READY)  ## Regenerate everything in results/.
 	PATH="$(abspath $(BIN)):$$PATH" sh results/regenerate.sh
+
+faulty-releases: $(READY)  ## The gate on faulty and mended releases of other libraries. It needs the network.
+	$(BIN)/python examples/faulty-releases/run.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or sys.exit('truecover needs Python 3.11 or later')"

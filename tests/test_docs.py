@@ -2,12 +2,17 @@
 
 import os
 import re
+import runpy
+import shlex
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
+
+from released.interface import MODULES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -17,20 +22,52 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
 
 
-@pytest.mark.parametrize(
-    ("page", "language"),
-    [pytest.param(page, x, id=f"{page.stem}-{x}") for page in PAGES for x in ("sh", "python") if blocks(page, x)],
-)
-def test_examples_run(page, language, tmp_path):
+def commands(script):
+    """Each with its continued lines and its here-document."""
+    return [found[0] for found in re.finditer(r"^\S.*<<'(\w+)'\n(?s:.*?)^\1$|^[^#\n](.*\\\n)*.*", script, re.M)]
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    command = ["sh", "-ec"] if language == "sh" else [sys.executable, "-c"]
-    script = "\n".join(blocks(page, language))
-    done = subprocess.run(
-        [*command, script], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
-    assert "Traceback" not in done.stderr
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.stem) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands_run(page, cli, clone):
+    """A plain truecover command runs in this process, which spares it some seconds of imports. The rest go to sh."""
+    for command in commands("\n".join(blocks(page, "sh"))):
+        words = shlex.split(command.replace("\\\n", ""), comments=True) if command.startswith("truecover ") else []
+        if words and not any(re.search(r"[<>|&;$*]", word) for word in words):
+            status, _, err = cli(*words[1:])
+        else:
+            done = subprocess.run(["sh", "-ec", command], capture_output=True, text=True)
+            status, err = done.returncode, done.stderr + done.stdout
+        assert (status, "Traceback" in err) == (0, False), f"{command}\n{err}"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_runs(page, clone):
+    Path("example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    runpy.run_path("example.py")
+
+
+def test_the_reference_lists_every_public_name_and_no_other():
+    listed = set()
+    for row in (ROOT / "docs" / "api.md").read_text(encoding="utf-8").splitlines():
+        if row.startswith("| `"):
+            names = row if row.startswith("| `truecover_studies.") else row.split(" | ")[0]
+            listed |= set(re.findall(r"`(\w+)`", names))
+    assert listed == {name for module in MODULES for name in import_module(module).__all__}
 
 
 @pytest.mark.parametrize(

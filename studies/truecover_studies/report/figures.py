@@ -74,7 +74,7 @@ def plot_coverage(results: pd.DataFrame, factor: str, *, level: float | None = N
     layout, ax = Layout(results), axes_or_new(ax)
     positions, values = layout.levels(factor)
     cells = _grouped(layout.wide("coverage"), positions)
-    mean, error = cells.mean(), layout.error_of_mean(layout.wide("mc_se"), positions)
+    mean, error = cells.mean(), layout.errors_by_group(layout.wide("mc_se"), positions)
     for i, method in enumerate(layout.methods):
         style: dict[str, Any] = style_of(i) | ({} if len(values) <= 30 else {"marker": None})
         band: dict[str, Any] = {"color": style["color"], "linewidth": 0}

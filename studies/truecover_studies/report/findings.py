@@ -60,9 +60,6 @@ def _row(layout: Layout, method: int, level: float) -> dict[str, Any]:
     def column(name: str, cells: Any = slice(None)) -> Floats:
         return layout.wide(name)[cells, method]
 
-    def error_of_mean(errors: Floats) -> float:
-        return layout.error_of_mean(errors, np.zeros(len(errors))).iloc[0, 0] if len(errors) else np.nan
-
     row: dict[str, Any] = {"method": layout.methods[method], "holds_nominal": False, "cells_below": 0}
     row |= dict.fromkeys(("lowest", "lowest_se", "mean", "mean_se", "highest", "size", "size_se"), np.nan)
     row |= {"failure_rate": np.nansum(column("failed")) / np.nansum(column("trials")), "lowest_in": ""}
@@ -73,9 +70,11 @@ def _row(layout: Layout, method: int, level: float) -> dict[str, Any]:
     coverage, error, trials = (column(name, cells) for name in ("coverage", "mc_se", "trials"))
     is_count = np.allclose(error, np.sqrt(coverage * (1 - coverage) / trials), rtol=1e-6, atol=0)
     dof = np.nan_to_num(column("scramblings", cells).min() - 1, nan=np.inf)
-    worst, mean, mean_error = coverage.argmin(), coverage.mean(), error_of_mean(error)
+    worst, mean, mean_error = coverage.argmin(), coverage.mean(), layout.error_of_mean(error)
     down, up = coverage - column("ci_low", cells), column("ci_high", cells) - coverage
-    pooled = Evidence(mean, error_of_mean(down), error_of_mean(up), len(cells) ** 2 / (1 / trials).sum(), is_count, dof)
+    pooled = Evidence(
+        mean, layout.error_of_mean(down), layout.error_of_mean(up), len(cells) ** 2 / (1 / trials).sum(), is_count, dof
+    )
     found, below = verdict(Evidence(coverage, down, up, trials, is_count, dof), pooled, level)
     row |= {"verdict": found, "holds_nominal": found == HOLDS, "cells_below": below}
     row |= {"lowest": coverage[worst], "lowest_se": error[worst], "lowest_in": layout.describe(cells[worst])}
@@ -85,11 +84,11 @@ def _row(layout: Layout, method: int, level: float) -> dict[str, Any]:
         with np.errstate(divide="ignore", invalid="ignore"):
             row["size"] = np.inf if np.isinf(size).any() else np.exp(np.log(size[sized]).mean())
             if 0 < row["size"] < np.inf:
-                row["size_se"] = row["size"] * error_of_mean((column("size_se") / size)[sized])
+                row["size_se"] = row["size"] * layout.error_of_mean((column("size_se") / size)[sized])
     if (sized := ~np.isnan(width := column("width"))).any():
         row["width"] = width[sized].mean()
         if row["width"] < np.inf:
-            row["width_se"] = error_of_mean(column("width_se")[sized])
+            row["width_se"] = layout.error_of_mean(column("width_se")[sized])
     return row
 
 

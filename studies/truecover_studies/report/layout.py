@@ -45,6 +45,7 @@ class Layout:
             labels = labels + ": " + results[column]
         self._method, names = pd.factorize(labels)
         self.methods: list[str] = list(names)
+        self._wide: dict[str, Floats] = {}
         self._cell = results.groupby(axes, sort=False).ngroup().to_numpy() if axes else np.zeros(len(results), int)
         self.cells = results[axes].iloc[np.unique(self._cell, return_index=True)[1]].reset_index(drop=True)
 
@@ -55,20 +56,26 @@ class Layout:
 
     def wide(self, column: str) -> Floats:
         """(cells, methods); NaN where the results have no such row or column."""
-        out = np.full((len(self.cells), len(self.methods)), np.nan)
-        if column in self.results and column not in self.cells:
-            out[self._cell, self._method] = self.results[column]
-        return out
+        if column not in self._wide:
+            self._wide[column] = np.full((len(self.cells), len(self.methods)), np.nan)
+            if column in self.results and column not in self.cells:
+                self._wide[column][self._cell, self._method] = self.results[column]
+        return self._wide[column]
 
-    def error_of_mean(self, errors: Floats, groups: Any) -> pd.DataFrame:
-        """The standard error of a mean over each group of cells, from theirs, (cells, methods).
+    def error_of_mean(self, errors: Floats) -> Floats:
+        """The standard error of a mean over cells, from theirs along the first axis. NaN stands for no cell.
 
         Under ``quasi`` the cells share their points, so their errors are added as if they were fully correlated.
         """
-        if "scramblings" in self.results and "scramblings" not in self.cells:
-            return pd.DataFrame(errors).groupby(groups).mean()
-        squares = pd.DataFrame(errors**2).groupby(groups)
-        return np.sqrt(squares.sum(min_count=1)) / squares.count()
+        are_shared = "scramblings" in self.results and "scramblings" not in self.cells
+        total = np.nansum(errors, axis=0) if are_shared else np.sqrt(np.nansum(errors**2, axis=0))
+        count = (~np.isnan(errors)).sum(axis=0)
+        return total / np.where(count > 0, count, np.nan)
+
+    def errors_by_group(self, errors: Floats, groups: Any) -> pd.DataFrame:
+        """`error_of_mean` for each group of cells, with a column for each method."""
+        names = np.unique(groups)
+        return pd.DataFrame([self.error_of_mean(errors[groups == name]) for name in names], names)
 
     def levels(self, factor: str) -> tuple[Any, list[Any]]:
         """Each cell's position among a factor's values, and those values: numbers sorted, text in the grid's order."""

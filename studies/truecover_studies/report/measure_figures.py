@@ -88,7 +88,7 @@ def measure_figure(layout: Layout, measure: str, level: float) -> tuple[Figure, 
     def draw(axes: Axes, group: int) -> None:
         cells = np.flatnonzero(groups == group)
         mean = pd.DataFrame(values[cells]).groupby(positions[cells]).mean()
-        error = layout.error_of_mean(errors[cells], positions[cells])
+        error = layout.errors_by_group(errors[cells], positions[cells])
         for i, shift in _shifts(values, 0.2 * gap).items():
             style = {"markersize": 3.5, "linewidth": 1, "capsize": 2, **style_of(i)}
             entries[short(layout.methods[i], 40)] = axes.errorbar(

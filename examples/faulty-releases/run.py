@@ -1,0 +1,49 @@
+"""Show the gate red on three faulty releases, and green on those that mend them: ``make faulty-releases``.
+
+Each release goes into a throwaway environment, which borrows all other packages from this one. It needs the network.
+"""
+
+import site
+import subprocess
+import sys
+import tempfile
+import venv
+from pathlib import Path
+from xml.etree import ElementTree
+
+RELEASES = [
+    ("statsmodels==0.14.6", "test_statsmodels.py", "red"),
+    ("statsmodels==0.15.0", "test_statsmodels.py", "green"),
+    ("lmfit==1.3.2", "test_lmfit.py", "red"),
+    ("lmfit==1.3.3", "test_lmfit.py", "green"),
+]
+
+
+def outcomes(release, tests):
+    """Each test's name and colour, and for a red one the gate's first line."""
+    with tempfile.TemporaryDirectory() as folder:
+        venv.create(folder)
+        python, results = Path(folder, "bin", "python"), Path(folder, "results.xml")
+        [packages] = Path(folder).glob("lib/*/site-packages")
+        (packages / "borrowed.pth").write_text(f"import site; site.addsitedir({site.getsitepackages()[0]!r})")
+        subprocess.run([python, "-m", "pip", "install", "--quiet", release], check=True, capture_output=True)
+        options = ["-p", "no:cacheprovider", f"--junit-xml={results}"]
+        subprocess.run([python, "-m", "pytest", Path(__file__).with_name(tests), *options], capture_output=True)
+        for case in ElementTree.parse(results).iter("testcase"):
+            messages = [problem.get("message").splitlines()[0] for problem in case if problem.get("message")]
+            by_the_gate = messages and messages[0].startswith("AssertionError: FAILED")
+            yield case.get("name"), "red" if by_the_gate else "broken" if messages else "green", " ".join(messages)
+
+
+def main():
+    as_expected = True
+    for release, tests, expected in RELEASES:
+        found = list(outcomes(release, tests))
+        for name, colour, message in found:
+            print(f"{release}  {name}: {colour}  {message.removeprefix('AssertionError: ')}")
+        as_expected &= {colour for _, colour, _ in found} == {expected}
+    return as_expected
+
+
+if __name__ == "__main__":
+    sys.exit(not main())

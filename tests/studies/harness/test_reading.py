@@ -1,0 +1,233 @@
+"""Results as libraries give them."""
+
+from collections import namedtuple
+
+import GTC
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from scipy import stats
+
+from truecover import InputError
+from truecover_studies import Experiment, Experiments, Inference, RunWarning, assert_coverage, batched, run_study
+
+SAMPLE = {"scenario": "one-sample", "trials": 120, "level": 0.7, "grid": {"n": 5}}
+
+
+def run(methods, **more):
+    return run_study(SAMPLE | {"methods": methods} | more, workers=0).set_index("method")
+
+
+def se(x):
+    return x.std(ddof=1, axis=-1) / x.shape[-1] ** 0.5
+
+
+def student(x, level):
+    half = stats.t.ppf((1 + level) / 2, x.shape[-1] - 1) * se(x)
+    return x.mean(axis=-1) - half, x.mean(axis=-1) + half
+
+
+def fit(x):
+    return sm.OLS(pd.Series(x), pd.DataFrame({"mean": np.ones(len(x))})).fit()
+
+
+STUDENT = {
+    "list": lambda x, level: list(student(x, level)),
+    "array": lambda x, level: np.array(student(x, level)),
+    "named": lambda x, level: namedtuple("CI", "lo hi")(*student(x, level)),
+    "scipy": lambda x, level: stats.ttest_1samp(x, 0).confidence_interval(level),
+    "frame": lambda x, level: fit(x).conf_int(1 - level),
+    "row": lambda x, level: fit(x).conf_int(1 - level).loc["mean"],
+    "rows": lambda x, level: sm.OLS(x, np.ones(len(x))).fit().conf_int(1 - level),
+    "labelled": lambda x, level: pd.Series(student(x, level), ["mean_ci_lower", "mean_ci_upper"]),
+    "pandas": lambda x, level: pd.Interval(*student(x, level)),
+    "se": lambda x: Inference(estimate=x.mean(), se=se(x), dof=4),
+    "nested": lambda x, level: Inference(interval=pd.Interval(*student(x, level)), se=99.0, estimate=0.0),
+    "batch": batched(lambda x: Inference(estimate=x.mean(axis=1), se=se(x), dof=4)),
+    "scipy batch": batched(lambda x, level: stats.ttest_1samp(x, 0, axis=1).confidence_interval(level)),
+    "frame batch": batched(lambda x, level: pd.DataFrame(np.transpose(student(x, level)), columns=["low", "high"])),
+}
+
+
+@pytest.mark.parametrize("form", STUDENT)
+def test_every_form_of_students_interval_gives_the_same_figures(form):
+    found = run({"plain": student, "other": STUDENT[form]}, measures=["width", "misses", "paired"])
+    columns = ["covered", "failed", "width", "width_se", "miss_low", "miss_high"]
+    assert found.loc["other", columns].tolist() == pytest.approx(found.loc["plain", columns].tolist())
+    assert found.loc["other", "discordant_plain"] == 0
+
+
+def test_scipys_bootstrap_gives_its_interval_and_its_standard_error():
+    def whole(x, level, rng):
+        return stats.bootstrap([x], np.mean, n_resamples=50, confidence_level=level, method="basic", rng=rng)
+
+    def apart(x, level, rng):
+        result = whole(x, level, rng)
+        return Inference(interval=tuple(result.confidence_interval), se=result.standard_error)
+
+    found = run([whole, apart], measures=["model_se"], trials=40)
+    assert found.loc["whole", ["covered", "model_se"]].tolist() == found.loc["apart", ["covered", "model_se"]].tolist()
+
+
+def test_an_infinite_end_is_judged_by_containment_and_never_looks_small():
+    @batched
+    def bound(x, level):
+        return stats.ttest_1samp(x, 0, axis=1, alternative="greater").confidence_interval(level)
+
+    assert assert_coverage(bound, max=0.95, trials=20_000).passed
+
+    @batched
+    def gives_up(x, level):
+        low, high = student(x, level)
+        return low, np.where(high - low > 1, np.inf, high)
+
+    with pytest.warns(RunWarning, match="unbounded intervals"):
+        found = run([gives_up, student], measures=["size", "width"])
+    assert found.loc["gives_up", ["failed", "size", "width"]].tolist() == [0, np.inf, np.inf]
+    assert 0 < found.loc["gives_up", "unbounded"] < 120
+    assert found.loc["gives_up", "bounded_width"] < found.loc["student", "width"]
+
+
+def test_a_box_with_an_infinite_end_is_judged_too():
+    with pytest.warns(RunWarning, match="unbounded"):
+        found = run([lambda x: ([-1, -np.inf], [1, 0.5])], grid={"n": 3, "p": 2}, measures="size")
+    assert found[["covered", "unbounded", "size"]].to_numpy().tolist() == [[120, 120, np.inf]]
+
+
+@pytest.mark.parametrize(("closed", "covered"), [("both", 120), ("left", 120), ("right", 0), ("neither", 0)])
+def test_a_pandas_interval_may_be_open(closed, covered):
+    assert run([lambda x: pd.Interval(0, 1, closed)])["covered"].item() == covered
+
+
+@pytest.mark.parametrize(
+    "test",
+    [
+        lambda x: stats.ttest_1samp(x, 0),
+        batched(lambda x: stats.ttest_1samp(x, 0, axis=1)),
+        lambda x: sm.OLS(x, np.ones(len(x))).fit().t_test([1]),
+        lambda x: Inference(p_value=stats.ttest_1samp(x, 0).pvalue),
+    ],
+)
+def test_a_test_result_is_a_p_value_and_no_interval(test):
+    with pytest.warns(RunWarning, match="student has no rejection: that needs a p-value"):
+        found = run({"test": test, "student": student}, measures="rejection")
+    assert found.loc["test", "rejected"] == 120 - found.loc["student", "covered"]
+    assert found.loc["test", "failed"] == 0
+    assert np.isnan([found.loc["test", "coverage"], found.loc["student", "rejection"]]).all()
+
+
+@pytest.mark.parametrize("mean", [0, 10, -10])
+def test_an_estimate_and_its_se_as_a_pair_get_a_warning(mean):
+    with pytest.warns(RunWarning) as caught:
+        run([lambda x: (x.mean(), se(x))], grid={"n": 5, "mean": mean}, level=0.95, trials=400)
+    assert any("return Inference(estimate=..., se=...)" in str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(
+    ("result", "words"),
+    [
+        (1.0, r"1\.0 \(float\).*Return \(low, high\)"),
+        (True, "bool"),
+        ("ab", "str"),
+        ((1, 2, 3), r"\(1, 2, 3\)"),
+        (([0, 0], [1, 1]), r"shape \(\), not \(2,\)"),
+        ((1j, 2j), "complex"),
+        (GTC.ureal(1, 0.1, 4), r"Inference\(estimate=z\.x, se=z\.u, dof=z\.df\)"),
+        ((GTC.ureal(1, 0.1), GTC.ureal(2, 0.1)), "plain number"),
+        (namedtuple("Fit", "estimate se")(1, 2), "not the ends of an interval"),
+        ({"estimate": 1, "se": 2}, "Inference"),
+        (pd.Series({"const": 0.1, "x": 0.5}), "not those of a low and a high end"),
+        (pd.DataFrame({"coef": [1], "std err": [2]}), "not those of a low and a high end"),
+        (pd.DataFrame([[0, 1], [2, 3]], ["const", "x"]), r"\.loc\['x'\], or name the estimands"),
+        (np.eye(2), "rows or its columns|shape"),
+        (fit(np.arange(3.0)), "conf_int"),
+    ],
+)
+def test_a_form_that_cannot_be_read_stops_the_run_at_the_first_trial(result, words):
+    calls = []
+    with pytest.raises(InputError, match=rf"in trial 0 of the cell .*<lambda> returned .*({words})"):
+        run([lambda x: (calls.append(1), result)[1]])
+    assert len(calls) == 1
+
+
+def test_two_intervals_in_a_square_array_could_be_read_in_two_ways():
+    with pytest.raises(InputError, match="rows or its columns"):
+        run([lambda x: np.array([[-1, 1], [-2, 2]])], grid={"n": 3, "p": 2})
+    assert run([lambda x: np.array([[-1, 1], [-2, 2], [-3, 3]])], grid={"n": 3, "p": 3})["covered"].item() == 120
+
+
+def line(rng, n=12):
+    x = rng.normal(size=n)
+    design = pd.DataFrame({"const": 1.0, "x": x})
+    return Experiment((pd.Series(1 + 3 * x + rng.normal(size=n)), design), truth={"x": 3, "const": 1})
+
+
+def test_named_estimands_are_matched_by_name_in_every_form():
+    def ols(data):
+        return sm.OLS(*data).fit()
+
+    methods = {
+        "frame": lambda data, level: ols(data).conf_int(1 - level),
+        "series": lambda data: Inference(estimate=(f := ols(data)).params, se=f.bse, dof=f.df_resid),
+        "mapping": lambda data, level: {name: tuple(row) for name, row in ols(data).conf_int(1 - level).iterrows()},
+    }
+    found = run(methods, scenario=line, grid={}, trials=60, measures="width").reset_index()
+    assert found["estimand"].tolist() == ["x", "const"] * 3
+    for _, rows in found.groupby("estimand"):
+        assert rows["covered"].nunique() == 1
+        assert np.ptp(rows["width"]) < 1e-12
+        assert stats.binomtest(rows["covered"].iloc[0], 60, 0.7).pvalue > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("result", "words"),
+    [
+        ((0, 1), "return a result for each"),
+        ({"slope": (0, 1)}, "It names"),
+        (Inference(estimate={"x": 1.0}, se=0.1), "its se is not"),
+    ],
+)
+def test_a_result_must_say_which_estimand_it_is_for(result, words):
+    with pytest.raises(InputError, match=words):
+        run([lambda data: result], scenario=line, grid={})
+
+
+def test_an_estimand_that_a_method_leaves_out_fails_alone():
+    with pytest.warns(RunWarning, match="no result for const"):
+        found = run([lambda data: {"x": (2, 4)}], scenario=line, grid={})
+    assert found[["covered", "failed"]].to_numpy().tolist() == [[120, 0], [0, 120]]
+
+
+def test_a_truth_for_each_trial_in_a_batch_and_one_at_a_time():
+    def batch(rng, trials):
+        x = rng.normal(5, 2, (trials, 6))
+        return Experiments(x[:, 1:], truths=x[:, 0])
+
+    def single(rng):
+        x = rng.normal(5, 2, 6)
+        return Experiment(x[1:], x[0])
+
+    def prediction(x):
+        return Inference(estimate=x.mean(axis=-1), se=x.std(ddof=1, axis=-1) * 1.2**0.5, dof=4)
+
+    for scenario, method in ((batch, batched(prediction)), (batch, prediction), (single, prediction)):
+        [row] = run([method], scenario=scenario, grid={}, trials=1500, measures="empirical_se").itertuples()
+        assert stats.binomtest(row.covered, 1500, 0.7).pvalue > 1e-4
+        assert row.empirical_se == pytest.approx(2 * 1.2**0.5, abs=4 * row.empirical_se_se)
+
+
+@pytest.mark.parametrize("shape", [(), (2,)])
+def test_a_truth_for_each_trial_under_the_wrong_name_is_refused(shape):
+    def scenario(rng, trials):
+        return Experiments(rng.normal(size=(trials, 5)), truth=rng.normal(size=(trials, *shape)))
+
+    with pytest.raises(InputError, match="truths="):
+        run([student], scenario=scenario, grid={})
+
+
+def test_a_vector_as_long_as_a_block_is_still_a_vector():
+    def scenario(rng, trials):
+        return Experiments(rng.normal(size=(trials, 512)), truth=np.zeros(512))
+
+    assert run([lambda x: (x - 9, x + 9)], scenario=scenario, grid={})["covered"].item() == 120
