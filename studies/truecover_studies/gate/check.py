@@ -12,7 +12,6 @@ from truecover import InputError
 from ..design.grid import Indices
 from ..design.settings import MAX_TRIALS
 from ..design.study import Study, StudySource, as_study
-from ..files.usercode import prints_to_stderr
 from ..running.run import Runner
 from ..store.estimates import gives_no_interval, wilson_interval
 from ..store.ledger import Ledger
@@ -82,8 +81,7 @@ def check_study(
     False
     """
     study = as_study(study)
-    with prints_to_stderr:
-        estimands = estimands_of(study)
+    estimands = estimands_of(study)
     criteria: list[Criterion] = [x for expectation in study.expectations for x in bounds(study, expectation, estimands)]
     if baseline is not None:
         criteria += baselines(study, Path(baseline), estimands)

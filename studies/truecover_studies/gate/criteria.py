@@ -20,6 +20,7 @@ from ..store.frames import own_column, parameters_of
 from ..store.results import read_results
 from ..support.errors import suggestion
 from ..support.output import plain
+from ..trials.cell import Procedure
 from ..trials.experiments import UNNAMED
 from ..trials.scenarios import SCENARIOS
 from ..trials.scenarios.base import cell_at
@@ -72,13 +73,16 @@ def estimands_of(study: Study) -> dict[str, Indices]:
     cells = np.arange(len(study.grid))
     if study.scenario_name in SCENARIOS:
         return {UNNAMED: cells}
-    found: dict[str, list[int]] = {}
     columns = study.grid.columns(cells)
-    for cell, key in enumerate(study.keys(cells)):
-        [trials] = study.job.drawer.trials(cell_at(columns, cell), key, range(1))
-        for name in trials.truths:
-            found.setdefault(name, []).append(cell)
-    return {name: np.array(members) for name, members in found.items()}
+
+    def draw_each(procedure: Procedure) -> dict[str, Indices]:
+        found: dict[str, list[int]] = {}
+        for cell, key in enumerate(study.keys(cells)):
+            for name in procedure.one_trial(cell_at(columns, cell), key, 0).truths:
+                found.setdefault(name, []).append(cell)
+        return {name: np.array(members) for name, members in found.items()}
+
+    return study.job.follow([], draw_each)
 
 
 def bounds(study: Study, expectation: Expectation, estimands: dict[str, Indices]) -> list["Bounds"]:

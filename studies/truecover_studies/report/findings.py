@@ -123,7 +123,8 @@ def with_its_error(value: float, error: float, form: str = "") -> str:
         return "" if np.isnan(value) else "unbounded"
     if not form and error > 0:
         return f"{to_uncertainty(value, error)} ± {significant(error)}"
-    form = form or ".4g"
+    if not form:
+        return f"{value:.4g}"
     return f"{value:{form}}" if np.isnan(error) else f"{value:{form}} ± {error:{form}}"
 
 

@@ -89,7 +89,7 @@ def measure_figure(layout: Layout, measure: str, level: float) -> tuple[Figure, 
         cells = np.flatnonzero(groups == group)
         mean = pd.DataFrame(values[cells]).groupby(positions[cells]).mean()
         error = layout.errors_by_group(errors[cells], positions[cells])
-        for i, shift in _shifts(values, 0.2 * gap).items():
+        for i, shift in _shifts(values, min(0.3 * gap, 0.05 * np.ptp(places))).items():
             style = {"markersize": 3.5, "linewidth": 1, "capsize": 2, **style_of(i)}
             entries[short(layout.methods[i], 40)] = axes.errorbar(
                 places[mean.index] + shift, mean[i], Z * error[i], **style
@@ -99,7 +99,8 @@ def measure_figure(layout: Layout, measure: str, level: float) -> tuple[Figure, 
         label_levels(axes.xaxis, factor, steps, places)
         axes.set_title(", ".join(f"{short(x)} = {short(layout.cells[x][cells[0]])}" for x in others), fontsize=9)
 
-    figure = panels(range(groups.max() + 1), 3, 2.9, draw, sharey=True)
+    count = groups.max() + 1
+    figure = panels(range(count), 2 if count == 4 else 3, 2.9, draw, sharey=True)
     figure.supylabel(TITLES[measure], fontsize=10)
     _legend_above(figure, entries)
     return figure, remark

@@ -77,7 +77,7 @@ class ChunkCutter:
         """Guessed seconds."""
         # The median ignores a chunk that happened to include compilation.
         self._ratios = deque([1.0, 1.0], maxlen=5)
-        self._may_cut_blocks = not study.job.drawer.is_batched or not all(x.rule for x in study.job.methods.values())
+        self._may_cut_blocks = not study.job.is_batched or not all(x.rule for x in study.job.methods.values())
         self._is_drawing_slow = False
 
     @property
@@ -115,7 +115,7 @@ class ChunkCutter:
 
     def _end_of_piece(self, start: int, trials: int) -> int:
         """At the edge of a block, since part of one costs the drawing of all, unless the methods cost far more."""
-        block = self.study.job.scenario.block if self.study.job.drawer.is_batched else 1
+        block = self.study.job.scenario.block if self.study.job.is_batched else 1
         if trials < block and self._may_cut_blocks and not self._is_drawing_slow:
             return start + max(1, trials)
         return (start // block + max(1, trials // block)) * block

@@ -1,7 +1,6 @@
 """One trial of a study, drawn again from its cell and its index."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,10 @@ from truecover import InputError
 from truecover.checks import as_count
 
 from ..design.study import StudySource, as_study
-from ..files.usercode import prints_to_stderr
 from ..kernel.outcomes import CAUSES, COVERED, MISSED
 from ..trials.calls import Caller, Readings
+from ..trials.cell import Procedure
 from ..trials.experiments import UNNAMED, Cell, Trials
-from ..trials.isolation import Seeder
 from ..trials.measures import NOT_JUDGED, judged
 from ..trials.reading import Reading
 from ..trials.scenarios.base import cell_at
@@ -34,7 +32,6 @@ class Trial:
     """What each method returned at the first level, or the exception that it raised, with its traceback."""
 
 
-@prints_to_stderr
 def replay_trial(study: StudySource, cell: Cell | str, trial: int) -> Trial:
     """Draw one trial again and apply every method to it. ``cell`` is like ``{"n1": 4}`` or ``"n1=4,n2=8"``.
 
@@ -46,21 +43,26 @@ def replay_trial(study: StudySource, cell: Cell | str, trial: int) -> Trial:
     study, trial = as_study(study), as_count(trial, "trial", 0)
     if study.settings.estimator == "quasi":
         raise InputError("quasi's points are not trials that can be replayed; use the estimator count")
-    index, job = np.array([study.grid.find(cell)]), study.job
-    [trials] = job.drawer.trials(cell_at(study.grid.columns(index), 0), study.keys(index)[0], range(trial, trial + 1))
-    procedure = job.procedure(list(job.methods))
+    index = np.array([study.grid.find(cell)])
+    where = cell_at(study.grid.columns(index), 0), study.keys(index)[0]
+    return study.job.follow(
+        list(study.job.methods), lambda procedure: _replay(procedure, procedure.one_trial(*where, trial))
+    )
+
+
+def _replay(procedure: Procedure, trials: Trials) -> Trial:
     verdicts, results = {}, {}
     for caller, readings in zip(procedure.callers, procedure.readings(trials), strict=True):
-        verdicts[caller.method.name] = _verdicts(readings, trials, job.levels)
-        results[caller.method.name] = caller.method.randomness.run(trials.key, partial(_result, caller, trials))
+        verdicts[caller.method.name] = _verdicts(readings, trials, procedure.levels)
+        results[caller.method.name] = _result(caller, trials)
     truths = {name: truth.of(0) for name, truth in trials.truths.items()}
     return Trial(trials.copy_of(0), truths.get(UNNAMED, truths), verdicts, results)
 
 
-def _result(caller: Caller, trials: Trials, seed: Seeder | None) -> Any:
+def _result(caller: Caller, trials: Trials) -> Any:
     which = slice(0, 1) if caller.takes_batches(trials) and not caller.method.rule else 0
     try:
-        return caller.call(trials, which, caller.levels[0], seed)
+        return caller.call(trials, which, caller.levels[0])
     except (Exception, SystemExit) as error:
         return error
 

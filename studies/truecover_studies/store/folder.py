@@ -13,7 +13,6 @@ from truecover import InputError
 
 from ..design.study import Study
 from ..files.locking import locked
-from ..files.usercode import prints_to_stderr
 from ..support.errors import RunWarning, suggestion
 from ..support.output import plain
 from . import migration
@@ -27,7 +26,6 @@ _ADVICE = (
 
 
 class Store:
-    @prints_to_stderr
     def __init__(
         self, folder: Path, study: Study, *, drop: Collection[str] = (), replace: Collection[str] = ()
     ) -> None:

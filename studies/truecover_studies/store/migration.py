@@ -1,6 +1,7 @@
 """Runs stored in format 1. Their files stay as they are; what a correction has changed is left out, and so redone."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..design.study import Study
 from ..kernel.outcomes import SUMS
 from ..kernel.rules import RULES
 from ..support.errors import RunError, RunWarning
+from ..trials.cell import Procedure
 from ..trials.experiments import UNNAMED
 from ..trials.incidents import Incident, kind_of
 from ..trials.reading import Form, Reading
@@ -90,19 +92,27 @@ def misjudged_methods(stored: Manifest, study: Study) -> dict[str, str]:
     if not names:
         return {}
     first = np.array([0])
-    [trials] = job.drawer.trials(cell_at(study.grid.columns(first), 0), study.keys(first)[0], range(1))
-    if job.drawer.randomness.seen:
+    where = cell_at(study.grid.columns(first), 0), study.keys(first)[0]
+
+    def try_one(procedure: Procedure) -> tuple[bool, bool]:
+        """Whether a global generator is used, and whether the result is a test."""
+        found = [
+            Reading(*readings.table[0, 0, :, 0]) for readings in procedure.readings(procedure.one_trial(*where, 0))
+        ]
+        return procedure.drawer.seeded, any(x.has_test == 1 and x.form == Form.NO_INTERVAL for x in found)
+
+    # A copy of the job has not yet seen any use of the global generators.
+    if replace(job).follow([], try_one)[0]:
         return dict.fromkeys(names, "the scenario uses a global generator, which was not seeded")
     reasons = {}
     for name in (name for name in names if not job.methods[name].built_in):
         try:
-            [readings] = job.procedure([name]).readings(trials)
+            uses_globals, is_test = replace(job).follow([name], try_one)
         except RunError as error:
             warnings.warn(f"the stored counts are taken as they are, since {error}", RunWarning, 1)
             continue
-        reading = Reading(*readings.table[0, 0, :, 0])
-        if reading.has_test == 1 and reading.form == Form.NO_INTERVAL:
+        if is_test:
             reasons[name] = "its result is a test, which was read as an interval"
-        elif job.methods[name].randomness.seen:
+        elif uses_globals:
             reasons[name] = "it uses a global generator, which was not seeded"
     return reasons

@@ -110,8 +110,8 @@ def _method_notes(name: str, rows: Rows) -> Iterator[str]:
         yield f"{name} gave {count:,} unbounded intervals, so its size and width are infinite in those cells"
     if count := int(total("size_zero").sum()):
         yield f"{name} gave {count:,} regions of no size, which make a geometric mean zero; use the measure width"
-    if count := int(total("implied_tests").sum()):
-        yield f"{name} gave no p-value in {count:,} trials, so rejection is that of estimate/se, as a test of zero"
+    if total("implied_tests").any():
+        yield f"{name} gives no p-value, so its rejection rate is that of estimate/se, as a test of zero"
     if (total("failed") < trials).any():
         lacking: dict[str, list[str]] = {}
         for measure, (used, needed) in _NEEDS.items():

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,13 +15,14 @@ from ..kernel.outcomes import OTHER_FAILURE, SINGULAR_COVARIANCE, UNBOUNDED
 from ..support.errors import RunError
 from .experiments import UNNAMED, Trials
 from .incidents import IN_A_BATCH, Event, cause_of, only_in
-from .isolation import Seeder, caught_warnings
+from .isolation import IN_METHOD, caught_warnings, seed_globals
 from .methods import Method
 from .reading import Form, NoResult, Reading, ResultReader, Unreadable, is_nothing
 
 RAISED = OTHER_FAILURE + 1
 """The verdict of a failure whose cause has been noted already."""
 _ENGINE_FAILURES: dict[type, float] = {UnboundedRegionError: UNBOUNDED, SingularCovarianceError: SINGULAR_COVARIANCE}
+_FLOATS = frozenset({float, np.float64})
 _FORM, _LOW, _HIGH = (Reading._fields.index(name) for name in ("form", "low", "high"))
 
 
@@ -69,14 +69,17 @@ class Caller:
     levels: Sequence[float]
     with_size: bool = False
     watch: Watch | None = None
+    seeded: bool = False
+    """Whether to seed the global generators for each call."""
 
     def takes_batches(self, trials: Trials) -> bool:
         """The engine's methods take one budget as readily as a batch."""
         return self.method.is_batched and trials.is_batch
 
-    def call(self, trials: Trials, which: int | slice, level: float, seed: Seeder | None = None) -> Any:
+    def call(self, trials: Trials, which: int | slice, level: float) -> Any:
         """The function's own result for one trial or a slice of them."""
-        asks_for, options = self.method.asks_for, dict[str, Any]()
+        asks_for = self.method.asks_for
+        options: dict[str, Any] = {}
         if "level" in asks_for:
             options["level"] = level
         if "cell" in asks_for:
@@ -87,9 +90,8 @@ class Caller:
             data = trials.copy_of(which)
         except Exception as error:
             raise Unreadable(f"cannot be given its own copy of the scenario's data ({cause_of(error)})") from None
-        if seed:
-            numbers = _numbers(trials, which)
-            seed(numbers.start, numbers.stop)
+        if self.seeded:
+            seed_globals(trials.key, IN_METHOD, _numbers(trials, which))
         if self.watch is None:
             return self.method.function(data, **options)
         with self.watch.around(trials.key, self.method.name, _numbers(trials, which)):
@@ -97,9 +99,6 @@ class Caller:
 
     def readings(self, trials: Trials, span: range) -> Readings:
         """For the trials at some positions."""
-        return self.method.randomness.run(trials.key, partial(self._readings, trials, span))
-
-    def _readings(self, trials: Trials, span: range, seed: Seeder | None) -> Readings:
         shape = len(self.levels), len(trials.truths), len(Reading._fields), len(span)
         found = Readings(np.full(shape, np.nan))
         with caught_warnings() as caught:
@@ -107,7 +106,7 @@ class Caller:
                 if i > 0 and "level" not in self.method.asks_for:
                     found.table[i] = found.table[0]
                     continue
-                sheet = _Sheet(self, trials, span, level, seed, found, found.table[i], caught)
+                sheet = _Sheet(self, trials, span, level, found, found.table[i], caught)
                 if self.takes_batches(trials):
                     sheet.fill_batch(span.start, span.stop)
                 else:
@@ -127,7 +126,6 @@ class _Sheet:
     trials: Trials
     span: range
     level: float
-    seed: Seeder | None
     found: Readings
     table: Floats
     """(estimands, fields, span)"""
@@ -140,9 +138,9 @@ class _Sheet:
         plain_pair = float(Form.PLAIN_PAIR)
         for column, position in enumerate(self.span):
             try:
-                result = self.caller.call(self.trials, position, self.level, self.seed)
+                result = self.caller.call(self.trials, position, self.level)
                 # The commonest result is read here, since the general way takes some microseconds.
-                if is_scalar and type(result) is tuple and len(result) == 2 and _are_floats(*result):
+                if is_scalar and type(result) is tuple and len(result) == 2 and _FLOATS.issuperset(map(type, result)):
                     forms[column] = plain_pair
                     lows[column], highs[column] = result
                 else:
@@ -156,7 +154,7 @@ class _Sheet:
     def fill_batch(self, first: int, stop: int) -> None:
         which = slice(first, stop)
         try:
-            self._write(self.caller.call(self.trials, which, self.level, self.seed), which)
+            self._write(self.caller.call(self.trials, which, self.level), which)
         except (Exception, SystemExit) as error:
             self._raise_if_fatal(error, which)
             if stop - first > 1:  # Halve the batch until only the trials at fault are left.
@@ -175,11 +173,13 @@ class _Sheet:
         reader, truths = ResultReader(which, self.caller.with_size), self.trials.truths
         parts = reader.by_estimand(result, truths)
         readings = {name: reader.read(part, truths[name]) for name, part in parts.items() if not is_nothing(part)}
+        columns = self._columns(which)
         for rows, name in zip(self.table, truths, strict=True):
             if name not in readings:
                 self.found.failures.append((f"no result for {name}", _numbers(self.trials, which)))
             for row, values in zip(rows, readings.get(name, Reading(Form.VERDICT, verdict=RAISED)), strict=True):
-                row[self._columns(which)] = values
+                if values is not np.nan:  # The table starts as NaN.
+                    row[columns] = values
 
     def _raise_if_fatal(self, error: BaseException, which: int | slice) -> None:
         name = self.caller.method.name
@@ -201,7 +201,3 @@ class _Sheet:
         where = IN_A_BATCH if isinstance(which, slice) else ""
         self.found.warnings += [(cause_of(warning, where), _numbers(self.trials, which)) for warning in self.caught]
         self.caught.clear()
-
-
-def _are_floats(low: object, high: object) -> bool:
-    return isinstance(low, float) and isinstance(high, float)

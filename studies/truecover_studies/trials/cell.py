@@ -47,7 +47,10 @@ class Procedure:
 
     @cached_property
     def callers(self) -> list[Caller]:
-        return [Caller(method, self.levels, self.with_size, self.watch) for method in self.methods]
+        return [Caller(method, self.levels, self.with_size, self.watch, self.drawer.seeded) for method in self.methods]
+
+    def one_trial(self, cell: Cell, key: Keys, number: int) -> Trials:
+        return next(self.drawer.trials(cell, key, range(number, number + 1)))
 
     def is_late(self, deadline: float) -> bool:
         """A call that had to be stopped has taken all the time that there was."""
@@ -83,10 +86,8 @@ class Procedure:
 
     def _in_one_call(self, caller: Caller, trials: Trials) -> Readings:
         size = self.drawer.scenario.block
-        if len(trials) == size or not caller.method.randomness.seen:
-            readings = caller.readings(trials, range(len(trials)))
-            if len(trials) == size or not caller.method.randomness.seen:
-                return readings
+        if len(trials) == size or not caller.seeded or caller.method.built_in:
+            return caller.readings(trials, range(len(trials)))
         # What a batch draws from the global generators depends on where it starts, so it must be a whole block.
         first = trials.numbers.start // size * size
         [block] = self.drawer.trials(trials.cell, trials.key, range(first, first + size))

@@ -5,8 +5,8 @@ import pickle
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from truecover import InputError, TruecoverError
 from ..kernel.keys import BLOCK, Keys, mix
 from .experiments import Cell, Experiments, Trials, batch_parts, by_estimand, from_batch, from_list, take
 from .incidents import IN_THE_SCENARIO, Event, cause_of
-from .isolation import IN_SCENARIO, GlobalRandomness, Seeder, caught_warnings
+from .isolation import IN_SCENARIO, caught_warnings, drew_from_globals, seed_globals
 from .scenarios.base import Scenario, Unrandom, is_unused
 
 _SECONDS = 0.05
@@ -29,7 +29,8 @@ _FROM_RNG = "draw must take its random numbers from rng, or else its trials may 
 @dataclass(frozen=True, eq=False)
 class Drawer:
     scenario: Scenario
-    randomness: GlobalRandomness = field(default_factory=partial(GlobalRandomness, IN_SCENARIO))
+    seeded: bool = False
+    """Whether to seed the global generators for each call."""
 
     @cached_property
     def is_batched(self) -> bool:
@@ -42,9 +43,7 @@ class Drawer:
         draw = self._block if self.is_batched else self._several
         while numbers:
             try:
-                trials, warnings = self.randomness.run(key, partial(draw, cell, key, numbers))
-                if trials is None:
-                    raise InputError(_FROM_RNG)
+                trials, warnings = draw(cell, key, numbers)
             except Exception as error:
                 cause = error if isinstance(error, TruecoverError) else cause_of(error)
                 raise InputError(f"the scenario cannot draw the cell {cell}: {cause}") from error
@@ -53,22 +52,27 @@ class Drawer:
             yield trials
             numbers = numbers[len(trials) :]
 
-    def _block(self, cell: Cell, key: Keys, numbers: range, seed: Seeder | None) -> tuple[Trials | None, list[Event]]:
-        """The wanted part of the block that holds the first trial; None if its randomness is from elsewhere."""
+    def _block(self, cell: Cell, key: Keys, numbers: range) -> tuple[Trials, list[Event]]:
+        """The wanted part of the block that holds the first trial."""
         size = self.scenario.block
         number = numbers.start // size
         block = range(number * size, (number + 1) * size)
-        if seed:
-            seed(block.start, block.stop)
+        if self.seeded:
+            seed_globals(key, IN_SCENARIO, block)
         with caught_warnings() as caught:
             drawn = self.scenario.draw_block(dict(cell), key, number)
             warnings = list(caught)
             trials = from_batch(drawn, cell, key, block)
-            self._refuse_truth_for_each_trial(drawn, cell)
-        if isinstance(drawn, Unrandom) and not seed and not _all_alike(trials):
-            return None, []
+            if isinstance(drawn, Unrandom) and not self._drew_from_globals(key, block) and not _all_alike(trials):
+                raise InputError(_FROM_RNG)
+            if any(truth.dimension == size > 1 and not truth.varies for truth in trials.truths.values()):
+                self._refuse_truth_for_each_trial(drawn, cell)
         trials = trials.part(slice(numbers.start - block.start, numbers.stop - block.start))
         return trials, [(cause_of(warning, IN_THE_SCENARIO), trials.numbers) for warning in warnings]
+
+    def _drew_from_globals(self, key: Keys, trials: range) -> bool:
+        """Unseeded work that did so is done again, so its answer does not matter."""
+        return self.seeded and drew_from_globals(key, IN_SCENARIO, trials)
 
     def _refuse_truth_for_each_trial(self, drawn: Experiments, cell: Cell) -> None:
         """A truth as long as the block may be a vector, or a mistake. It is a mistake if it grows with the trials."""
@@ -77,24 +81,23 @@ class Drawer:
             return {np.size(value) for value in by_estimand(truth).values()}
 
         size = self.scenario.block
-        if drawn.truth is not None and size > 1 and size in lengths(drawn.truth):
-            longer = self.scenario.draw(dict(cell), np.random.default_rng(0), size + 1)
-            if size + 1 in lengths(longer.truth) - lengths(drawn.truth):
-                raise InputError("the truth has a value for each trial; write Experiments(data, truths=...)")
+        longer = self.scenario.draw(dict(cell), np.random.default_rng(0), size + 1)
+        if size + 1 in lengths(longer.truth) - lengths(drawn.truth):
+            raise InputError("the truth has a value for each trial; write Experiments(data, truths=...)")
 
-    def _several(self, cell: Cell, key: Keys, numbers: range, seed: Seeder | None) -> tuple[Trials | None, list[Event]]:
-        """The first few trials, drawn one at a time; None if their randomness is from elsewhere."""
+    def _several(self, cell: Cell, key: Keys, numbers: range) -> tuple[Trials, list[Event]]:
+        """The first few trials, drawn one at a time."""
         draw: Any = self.scenario.draw
         drawn, warnings, deadline = [], list[Event](), time.perf_counter() + _SECONDS
         with caught_warnings() as caught:
             for number, words in zip(numbers, _trial_seeds(key, numbers[:BLOCK]), strict=False):
-                if seed:
-                    seed(number, number + 1)
+                if self.seeded:
+                    seed_globals(key, IN_SCENARIO, range(number, number + 1))
                 rng = _trial_generator(words)
                 drawn.append(draw(dict(cell), rng))
-                if number == 0 and not seed and is_unused(rng):
+                if number == 0 and is_unused(rng) and not self._drew_from_globals(key, range(1)):
                     if not _alike([drawn[0], draw(dict(cell), rng)]):
-                        return None, []
+                        raise InputError(_FROM_RNG)
                     caught.append(UserWarning("it drew nothing from rng, so all of its trials may be the same"))
                 if caught:
                     warnings += [(cause_of(warning, IN_THE_SCENARIO), [number]) for warning in caught]
@@ -113,11 +116,13 @@ def _trial_seeds(key: Keys, numbers: range) -> Any:
 class _Words(ISpawnableSeedSequence):
     """A ready-made seed, which becomes a whole `SeedSequence` only if more is asked of it."""
 
+    _sequence: Any = None
+
     def __init__(self, words: Any) -> None:
-        self._words, self._sequence = words, None
+        self._words = words
 
     def _whole(self) -> Any:
-        self._sequence = self._sequence or np.random.SeedSequence(self._words.tolist())  # type: ignore[assignment]
+        self._sequence = self._sequence or np.random.SeedSequence(self._words.tolist())
         return self._sequence
 
     def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from truecover import Budget, InputError
-from truecover.checks import Floats, as_covariance, as_vectors, is_complex
+from truecover.checks import Floats, as_covariance, as_vectors
 
 from ..files.usercode import global_generators
 from ..kernel.keys import Keys
@@ -19,6 +19,7 @@ Cell = Mapping[str, Any]
 
 UNNAMED = ""
 """The estimand of a truth that is not a mapping."""
+_NUMBER = (float, int)
 
 
 @dataclass(frozen=True)
@@ -146,6 +147,10 @@ def from_list(drawn: Sequence[Experiment], cell: Cell, key: Keys, numbers: range
             raise InputError(
                 f"without a parameter 'trials', draw must return Experiment(data, truth), not {_kind(experiment)}"
             )
+    data = [experiment.data for experiment in drawn]
+    if all(isinstance(x.truth, _NUMBER) and x.covariance is None for x in drawn):  # The commonest case, quickly.
+        truth = _truth(UNNAMED, [experiment.truth for experiment in drawn], True, None, len(numbers))
+        return Trials(data, False, {UNNAMED: truth}, cell, key, numbers)
     given = [by_estimand(experiment.truth) for experiment in drawn]
     for names in given:
         if names.keys() != given[0].keys():
@@ -157,7 +162,7 @@ def from_list(drawn: Sequence[Experiment], cell: Cell, key: Keys, numbers: range
         if 0 < len(known) < len(drawn):
             raise InputError("give the covariance in every trial, or in none")
         truths[name] = _truth(name, [each[name] for each in given], True, known or None, len(numbers))
-    return Trials([experiment.data for experiment in drawn], False, truths, cell, key, numbers)
+    return Trials(data, False, truths, cell, key, numbers)
 
 
 def batch_parts(data: Any) -> list[Any]:
@@ -173,7 +178,7 @@ def _kind(thing: object) -> str:
 
 
 def by_estimand(truth: Any) -> dict[str, Any]:
-    if isinstance(truth, float | int) or not isinstance(truth, Mapping):
+    if isinstance(truth, _NUMBER) or not isinstance(truth, Mapping):
         return {UNNAMED: truth}
     if not truth or not all(isinstance(name, str) and name for name in truth):
         raise InputError(f"a mapping of truths needs the estimands' names as its keys, not {list(truth)}")
@@ -196,8 +201,8 @@ def _truth(name: str, given: Any, varies: bool, covariance: Any, trials: int) ->
     if not varies:
         if points.ndim != 1:
             raise InputError(f"{label} must be one number or one vector; for one in each trial, write truths=...")
-        points = np.broadcast_to(points, (trials, len(points)))
-    elif np.ndim(given) == 1 and not is_complex(given):
+        points = points[None].repeat(trials, axis=0)
+    elif points.ndim == 1:
         points = points[:, None]
     if points.ndim != 2 or len(points) != trials:
         raise InputError(f"{label} must be a number or a vector for each of {trials} trials, not {np.shape(given)}")

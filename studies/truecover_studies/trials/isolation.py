@@ -1,14 +1,14 @@
 """What users' code shares with the whole process: the global random generators, and warnings.
 
-Seeding the global generators for every trial would cost more than a quick method does. So code is watched, and once it
-has been seen to use them, it is run again, and from then on with a seed for each call. They are left as they were.
+Seeding the global generators for every trial would cost more than a quick method does. So work is watched, and once
+it has been seen to use them, it is done again, and from then on with a seed for each call. They are left as they were.
 """
 
 import random
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any, TypeVar
 
@@ -18,9 +18,6 @@ from ..files.usercode import global_generators
 from ..kernel.keys import Keys
 
 Result = TypeVar("Result")
-Seeder = Callable[[int, int], None]
-"""Seeds the global generators for a call on the trials from a first to a stop."""
-
 IN_SCENARIO, IN_METHOD = 3, 4
 """Purposes of the global generators' streams. They follow those of `kernel.keys`."""
 
@@ -53,6 +50,10 @@ def _leaving_generators_alone(work: Callable[[], Result]) -> Result:
         found.restore()
 
 
+class _Used(Exception):
+    pass
+
+
 class _Generators:
     """Many threads may watch the global generators at once, but only one may use them, and then none may watch."""
 
@@ -61,24 +62,31 @@ class _Generators:
         self._watchers = self._waiting = 0
         self._found = _GlobalState()
 
-    def watched(self, work: Callable[[], Result]) -> tuple[Result, bool]:
-        """The result, and whether the generators were used meanwhile."""
+    def watched(self, work: Callable[[], Result]) -> Result:
+        """Raises `_Used`, whatever came of the work, if the generators were used meanwhile."""
         with self._turn:
             self._turn.wait_for(lambda: self._waiting == 0)
             if self._watchers == 0:
                 self._found = _GlobalState()
             self._watchers += 1
         try:
-            result = work()
+            try:
+                result = work()
+            except Exception:
+                self._require_unused()
+                raise
+            self._require_unused()
+            return result
         finally:
             with self._turn:
-                used = not self._found.is_current()
                 self._watchers -= 1
                 if self._watchers == 0:
-                    if used:
-                        self._found.restore()
+                    self._found.restore()
                     self._turn.notify_all()
-        return result, used
+
+    def _require_unused(self) -> None:
+        if not self._found.is_current():
+            raise _Used
 
     def alone(self, work: Callable[[], Result]) -> Result:
         with self._turn:
@@ -95,70 +103,78 @@ _GENERATORS = _Generators()
 _inside = threading.local()
 
 
-def _seed(key: Keys, purpose: int, first: int, stop: int) -> None:
-    words = np.random.SeedSequence(key.tolist(), spawn_key=(purpose, first, stop)).generate_state(8)
+def seed_globals(key: Keys, purpose: int, trials: range) -> None:
+    words = np.random.SeedSequence(key.tolist(), spawn_key=(purpose, trials.start, trials.stop)).generate_state(8)
     global_generators()[0].seed(words[:4])
     random.seed(int.from_bytes(words[4:].astype("<u4").tobytes(), "little"))
 
 
+def drew_from_globals(key: Keys, purpose: int, trials: range) -> bool:
+    """Since `seed_globals` was called with these arguments."""
+    after = _GlobalState()
+    seed_globals(key, purpose, trials)
+    return not after.is_current()
+
+
 class GlobalRandomness:
-    """Whether one method or scenario has been seen to use the global generators."""
+    """Whether some code has been seen to use the global generators."""
 
-    def __init__(self, purpose: int) -> None:
-        self.purpose, self.seen = purpose, False
+    seen = False
 
-    def run(self, key: Keys, work: Callable[[Seeder | None], Result]) -> Result:
-        """``work`` gets a seeder to call before each call of the user's code, if that is needed. It may run twice."""
-        seeder = partial(_seed, key, self.purpose)
+    def run(self, work: Callable[[bool], Result]) -> Result:
+        """``work`` is told whether to `seed_globals` before each call of a user's code. It may run twice."""
         if getattr(_inside, "work", False):  # A method that runs a study of its own must not wait for itself.
-            return _leaving_generators_alone(partial(work, seeder))
+            return _leaving_generators_alone(partial(work, True))
         _inside.work = True
         try:
-            return self._run(work, seeder)
+            with _WARNINGS.redirected():
+                if not self.seen:
+                    with suppress(_Used):
+                        return _GENERATORS.watched(partial(work, False))
+                self.seen = True
+                return _GENERATORS.alone(partial(work, True))
         finally:
             _inside.work = False
-
-    def _run(self, work: Callable[[Seeder | None], Result], seeder: Seeder) -> Result:
-        if not self.seen:
-            result, used = _GENERATORS.watched(partial(work, None))
-            if not used:
-                return result
-            self.seen = True
-        return _GENERATORS.alone(partial(work, seeder))
 
 
 class _Warnings:
     """All threads share Python's filters, so the first thread in replaces them and the last out restores them."""
 
     def __init__(self) -> None:
-        self._lock, self._usual = threading.Lock(), ExitStack()
-        self._lists: dict[int, list[Warning]] = {}
+        self._lock, self._users, self._usual = threading.Lock(), 0, ExitStack()
 
     @contextmanager
-    def caught(self) -> Iterator[list[Warning]]:
-        """Yield a list to which each of this thread's warnings is added, in place of being shown."""
-        thread = threading.get_ident()
+    def redirected(self) -> Iterator[None]:
         with self._lock:
-            if not self._lists:
+            if self._users == 0:
                 self._usual.enter_context(warnings.catch_warnings(action="always"))
                 warnings.simplefilter("ignore", ResourceWarning)  # The garbage collector decides when these come.
-                warnings.showwarning = partial(self._show, warnings.showwarning)
-            outer, self._lists[thread] = self._lists.get(thread), []
+                warnings.showwarning = partial(_show, warnings.showwarning)
+            self._users += 1
         try:
-            yield self._lists[thread]
+            yield
         finally:
             with self._lock:
-                del self._lists[thread]
-                if outer is not None:
-                    self._lists[thread] = outer
-                if not self._lists:
+                self._users -= 1
+                if self._users == 0:
                     self._usual.close()
 
-    def _show(self, usual: Callable[..., None], message: Any, *details: Any) -> None:
-        if (found := self._lists.get(threading.get_ident())) is None:
-            usual(message, *details)
-        else:
-            found.append(message)
+
+_WARNINGS = _Warnings()
 
 
-caught_warnings = _Warnings().caught
+def _show(usual: Callable[..., None], message: Any, *details: Any) -> None:
+    if (caught := getattr(_inside, "caught", None)) is None:
+        usual(message, *details)
+    else:
+        caught.append(message)
+
+
+@contextmanager
+def caught_warnings() -> Iterator[list[Warning]]:
+    """Within `GlobalRandomness.run`, yield a list that gets this thread's warnings, which are then not shown."""
+    outer, _inside.caught = getattr(_inside, "caught", None), []
+    try:
+        yield _inside.caught
+    finally:
+        _inside.caught = outer

@@ -1,8 +1,10 @@
 """A worker's job: draw a chunk's experiments, apply the methods, and tally. It knows nothing of Dask."""
 
+import copy
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +19,7 @@ from .cell import CellTally, Procedure
 from .compiled import kernel_for, quasi_kernel_for, reference_log_volume
 from .drawing import Drawer
 from .experiments import UNNAMED
+from .isolation import GlobalRandomness, Result
 from .measures import OF_ONE_NUMBER
 from .methods import Method
 from .scenarios.base import Scenario, cell_at
@@ -39,26 +42,31 @@ class Job:
     """Of the points that all cells share, if the estimator is ``quasi``."""
 
     @cached_property
-    def drawer(self) -> Drawer:
-        return Drawer(self.scenario)
+    def randomness(self) -> GlobalRandomness:
+        return GlobalRandomness()
 
-    def procedure(self, names: list[str], watch: Watch | None = None) -> Procedure:
-        methods = tuple(self.methods[name] for name in names)
-        return Procedure(self.drawer, methods, self.levels, self.measures, self.keep_trials, watch)
+    @cached_property
+    def is_batched(self) -> bool:
+        return Drawer(self.scenario).is_batched
 
     @prints_to_stderr
+    def follow(self, names: list[str], work: Callable[[Procedure], Result], watch: Watch | None = None) -> Result:
+        """Do some work with the procedure for these methods. All calls of a user's methods and scenario come here."""
+        methods = tuple(self.methods[name] for name in names)
+
+        def attempt(seeded: bool) -> Result:
+            drawer = Drawer(self.scenario, seeded)
+            return work(Procedure(drawer, methods, self.levels, self.measures, self.keep_trials, watch))
+
+        return self.randomness.run(attempt)
+
     def tally(self, request: Request, watch: Watch | None = None) -> Tally:
-        began = time.perf_counter()
-        procedure = self.procedure(request.methods, watch)
+        began, methods = time.perf_counter(), tuple(self.methods[name] for name in request.methods)
         tally = Tally.empty(request, len(self.levels), "paired" in self.measures)
-        if all(method.rule for method in procedure.methods) and not (self.keep_trials or self.measures & OF_ONE_NUMBER):
-            self._tally_in_kernel(procedure.methods, request, tally)
-        deadline = time.perf_counter() + request.seconds
-        for index in np.flatnonzero(tally.reached < request.stop).tolist():
-            cell = CellTally(procedure, cell_at(request.cells, index), request.keys[index], tally, index)
-            cell.fill(range(request.start, request.stop), deadline)
-            if procedure.is_late(deadline):
-                break
+        if all(method.rule for method in methods) and not (self.keep_trials or self.measures & OF_ONE_NUMBER):
+            self._tally_in_kernel(methods, request, tally)
+        if (tally.reached < request.stop).any():
+            tally = self.follow(request.methods, partial(_tally_the_rest, request, tally), watch)
         tally.seconds = time.perf_counter() - began
         return tally
 
@@ -88,3 +96,13 @@ class Job:
         if self.quasi_seed is None:
             return kernel_for(*which).tally(request.keys[members], true, request.start, request.stop, references)
         return quasi_kernel_for(*which).tally(self.quasi_seed, true, request.start, request.stop, references)
+
+
+def _tally_the_rest(request: Request, begun: Tally, procedure: Procedure) -> Tally:
+    tally, deadline = copy.deepcopy(begun), time.perf_counter() + request.seconds
+    for index in np.flatnonzero(tally.reached < request.stop).tolist():
+        cell = CellTally(procedure, cell_at(request.cells, index), request.keys[index], tally, index)
+        cell.fill(range(request.start, request.stop), deadline)
+        if procedure.is_late(deadline):
+            break
+    return tally

@@ -2,14 +2,13 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
 from truecover import Budget, InputError, Region, confidence_region
 
 from ..kernel.rules import RULES, RuleMaker
-from .isolation import IN_METHOD, GlobalRandomness
 
 SUPPLIED = ("level", "rng", "cell")
 """The parameters that a method gets by naming them."""
@@ -41,7 +40,6 @@ class Method:
     rule: RuleMaker | None = None
     built_in: str | None = None
     """Its own name, if it is one of ours."""
-    randomness: GlobalRandomness = field(default_factory=partial(GlobalRandomness, IN_METHOD), init=False)
 
     @property
     def is_batched(self) -> bool:

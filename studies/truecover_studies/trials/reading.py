@@ -92,6 +92,8 @@ class ResultReader(NamedTuple):
     def read(self, result: Any, truth: Truth) -> Reading:
         if isinstance(result, Inference):
             return self._inference(result, truth)
+        if type(result) is tuple:
+            return self._interval(result, truth)
         if not _is(result, "Series", "DataFrame"):  # These would offer their labels as attributes.
             if hasattr(result, "contains"):
                 return self._region(result, truth)
@@ -107,7 +109,8 @@ class ResultReader(NamedTuple):
         """One number for each trial, or for several components an array with those as its last axis."""
         if values is None:
             return np.nan if components == 1 else np.full(components, np.nan)
-        if not self.shape and components == 1 and isinstance(values, float):
+        is_plain = type(values) is np.ndarray and values.dtype == np.float64 and values.shape == self.shape
+        if components == 1 and (is_plain or (isinstance(values, float) and not self.shape)):
             return values
         try:
             if isinstance(values, str) or hasattr(values, "df") or hasattr(values, "std_dev"):

@@ -68,7 +68,6 @@ def test_a_global_generator_gives_one_result_and_is_left_as_it_was(tmp_path, mon
     assert run_study(study | {"seed": 2}, workers=0)["bias"].item() != expected["bias"].item()
 
 
-@pytest.mark.filterwarnings("ignore:method warned")
 def test_threads_do_not_disturb_each_others_global_numbers_or_warnings():
     def method(x):
         if (value := random.gauss(0, 1)) > 1:
@@ -78,7 +77,7 @@ def test_threads_do_not_disturb_each_others_global_numbers_or_warnings():
     def run(seed):
         return run_study(SAMPLE | {"methods": [method], "seed": seed}, workers=0)
 
-    with ThreadPoolExecutor(3) as pool:
+    with pytest.warns(RunWarning, match="method warned"), ThreadPoolExecutor(3) as pool:
         assert_frame_equal(pd.concat(pool.map(run, range(3))), pd.concat(map(run, range(3))))
 
 
