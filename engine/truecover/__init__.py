@@ -13,8 +13,10 @@ from .dof import (
 )
 from .errors import (
     CovarianceError,
+    DerivativeError,
     InputError,
     NonFiniteError,
+    PropagationWarning,
     ResamplingWarning,
     SingularCovarianceError,
     ToleranceError,
@@ -28,6 +30,7 @@ from .factors import (
     gaussian_coverage_factor,
     hotelling_critical_value,
 )
+from .gtc import from_gtc
 from .methods import confidence_region
 from .monte_carlo import PropagatedSample, propagate_distributions
 from .probability import (
@@ -60,6 +63,7 @@ __all__ = [
     "Box",
     "Budget",
     "CovarianceError",
+    "DerivativeError",
     "Ellipsoid",
     "EmpiricalDistribution",
     "Estimate",
@@ -68,6 +72,7 @@ __all__ = [
     "LinearFit",
     "NonFiniteError",
     "PropagatedSample",
+    "PropagationWarning",
     "Region",
     "ResamplingWarning",
     "RoundnessSeparation",
@@ -86,6 +91,7 @@ __all__ = [
     "confidence_region",
     "disc_probability",
     "disc_radius",
+    "from_gtc",
     "gauss_inequality_coverage_factor",
     "gaussian_coverage_factor",
     "generalized_variance_dof",

@@ -111,9 +111,17 @@ def as_covariance(covariance: ArrayLike, name: str = "covariance") -> Floats:
         np.linalg.cholesky(r + ROUNDING * np.eye(u.shape[-1]))
     except np.linalg.LinAlgError:
         lowest = np.linalg.eigvalsh(r)[..., 0]
+        advice = (
+            "check that no variance is negative and that the correlations lie in [-1, 1] and are consistent with "
+            "each other"
+        )
+        if lowest.min() > -0.01 * u.shape[-1]:  # Within the reach of correlations that are given to two decimals.
+            advice = (
+                f"its correlations miss by only {-lowest.min():.1g}, so rounding is the likely cause: give more "
+                "digits, or leave out a component that follows from the others"
+            )
         raise CovarianceError(
-            f"{name}{place(lowest == lowest.min())} is not positive semi-definite; check that no variance is "
-            "negative and that the correlations lie in [-1, 1] and are consistent with each other"
+            f"{name}{place(lowest == lowest.min())} is not positive semi-definite; {advice}"
         ) from None
     return u
 

@@ -25,8 +25,16 @@ class UnboundedRegionError(InputError):
     """There are too few degrees of freedom for a bounded region."""
 
 
+class DerivativeError(InputError):
+    """A measurement function has no derivative at the estimates, or none that can be told from its rounding."""
+
+
 class ToleranceError(TruecoverError, RuntimeError):
     """An adaptive procedure reached its limit before the numerical tolerance."""
+
+
+class PropagationWarning(UserWarning):
+    """An uncertainty was propagated, but may mislead: the function is too curved, or an input is given twice."""
 
 
 class ResamplingWarning(UserWarning):

@@ -1,5 +1,6 @@
 """Estimates of input quantities, and the uncertainty budget of a linear combination of them."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import Floats, as_covariance, as_dof, as_finite, as_inputs, as_vectors, common_batch, is_complex
-from .errors import InputError
+from .errors import InputError, PropagationWarning
 from .linalg import cholesky, diagonal
 
 
@@ -85,6 +86,22 @@ def as_budget(budget: Budget) -> Budget:
     return budget
 
 
+def warn_of_repeats(inputs: Sequence[object]) -> None:
+    """Inputs count as independent, which is seldom what is meant by one `Estimate` in two places."""
+    first_place: dict[int, int] = {}
+    for i, x in enumerate(inputs, start=1):
+        first = first_place.setdefault(id(x), i)
+        if first != i and isinstance(x, Estimate) and x.covariance.any():
+            warnings.warn(
+                f"inputs {first} and {i} are the same Estimate, but count as independent. For one quantity, give it "
+                "once, as in linear_combination([x], [2]) or propagate(lambda x: f(x, x), [x]). For two independent "
+                "quantities with equal figures, give [x, copy.copy(x)].",
+                PropagationWarning,
+                stacklevel=3,
+            )
+            return
+
+
 def type_a(observations: ArrayLike) -> Estimate:
     """The mean of n repeated observations, with covariance S/n and n − 1 degrees of freedom (GUM 4.2).
 
@@ -135,6 +152,12 @@ def linear_combination(inputs: Sequence[Estimate], sensitivities: Sequence[Array
     """
     if len(inputs) == 0 or not all(isinstance(x, Estimate) for x in inputs):
         raise InputError("inputs must be a list of at least one Estimate; type_a makes one from observations")
+    warn_of_repeats(inputs)
+    return combine(inputs, sensitivities)
+
+
+def combine(inputs: Sequence[Estimate], sensitivities: Sequence[ArrayLike] | None) -> Budget:
+    """`linear_combination`, for inputs that have been checked."""
     if sensitivities is None:
         values, covariances = [x.value for x in inputs], [x.covariance for x in inputs]
     elif len(sensitivities) != len(inputs):

@@ -36,7 +36,13 @@ def _components(result: Any, shape: tuple[int, ...]) -> list[Floats]:
     if result is None:
         raise InputError("the measurement function returned None; it must return the measurand")
     parts = (np.real(result), np.imag(result)) if is_complex(result) else (result,)
-    return [np.broadcast_to(as_real(part, "the measurement function's result"), shape) for part in parts]
+    return [np.broadcast_to(_as_real(part), shape) for part in parts]
+
+
+def _as_real(part: Any) -> Floats:
+    if getattr(part, "dtype", None) == np.longdouble and not np.ma.is_masked(part):
+        return part  # Derivatives use the further digits.
+    return as_real(part, "the measurement function's result")
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,7 @@ class Model:
     def _or_nan(self, x: Floats, p: int) -> Floats:
         try:
             y = self._call(x)
-        except (ArithmeticError, ValueError):
+        except Exception:  # Functions refuse a point in many ways: a table's IndexError, an assertion.
             return np.full(p, np.nan)
         return y if len(y) == p else np.full(p, np.nan)  # Python's (-1.0) ** 0.5 is complex.
 

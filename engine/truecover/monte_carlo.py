@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .checks import Floats, as_count, as_level, as_vectors
 from .errors import InputError, NonFiniteError
-from .estimate import Estimate, type_a
+from .estimate import Estimate, type_a, warn_of_repeats
 from .linalg import cholesky, diagonal
 from .model import ComplexInputs, Model, complex_flags
 from .regions import Box, Ellipsoid
@@ -108,13 +108,14 @@ def propagate_distributions(
         or not all(isinstance(x, Estimate) or callable(x) for x in inputs)
     ):
         raise InputError("inputs must be a list in which each is an Estimate or a function (rng, trials) -> draws")
+    warn_of_repeats(inputs)
     blocks = []
     for i, x in enumerate(inputs, start=1):
         values = (partial(_draw, x, student, f"input {i}") if isinstance(x, Estimate) else x)(rng, trials)
         blocks.append(_as_draws(values, trials, f"input {i}"))
     sizes = [block.shape[-1] for block in blocks]
     model, points = Model(function, sizes, complex_flags(complex_inputs, sizes)), np.hstack(blocks)
-    draws = model(points, len(model.at(points[0])))
+    draws = model(points, len(model.at(points[0]))).astype(float, copy=False)
     if (failed := ~np.isfinite(draws).all(axis=-1)).any():
         raise NonFiniteError(
             f"the measurement function is not finite in {failed.sum()} of {trials} trials, as at {points[failed][0]}; "

@@ -1,41 +1,128 @@
 """The law of propagation of uncertainty through a user's function (JCGM 102:2011, clause 6)."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from .checks import Floats, as_finite, common_batch
-from .errors import InputError
-from .estimate import Budget, Estimate, linear_combination
+from .checks import Floats, as_finite, common_batch, place
+from .derivatives import TOLERANCE, Derivative, derivative
+from .errors import DerivativeError, InputError, PropagationWarning
+from .estimate import Budget, Estimate, combine, warn_of_repeats
+from .linalg import cholesky, diagonal, try_whitening
 from .model import ComplexInputs, Model, complex_flags
 
-# Steps of the differences, in standard uncertainties. On that scale the function must be smooth for the law to hold,
-# and rounding costs the measurand's uncertainty no more than it costs the measurand's value.
-_STEPS = 0.25 ** np.arange(9)
-_SMALLEST_START = 1e-10  # Of the input's value, so that the last step still changes it.
+CURVED = 0.25
+"""The curvature above which first order misleads. A square term of this size adds 2% to u, and a bias of 0.14 u."""
+
+_PROBES = 128
+_BLOCK = 1024  # Measurements of a batch that are worked on at once, which bounds the memory.
 
 
-def _derivative(model: Model, x: Floats, j: int, u: Floats, p: int) -> Floats:
-    """∂y/∂x_j, (n, p), by central differences with Richardson's extrapolation.
+class FirstOrder(NamedTuple):
+    budget: Budget
+    curvature: Floats
+    """The root-mean-square departure of the function from its tangent, in first-order standard uncertainties."""
 
-    As in Ridders' method, the step shrinks until successive values agree and have stopped converging fast: from
-    there on, rounding would gain more than truncation loses.
-    """
-    steps = np.outer(_STEPS, np.maximum(u, _SMALLEST_START * np.abs(x[:, j])))
-    points = np.tile(x, (2, len(_STEPS), 1, 1))
-    points[..., j] += [steps, -steps]
-    above, below = model(points.reshape(-1, x.shape[-1]), p).reshape(2, *steps.shape, p)
+
+def _rows(parts: Sequence[Floats], batch: tuple[int, ...], axes: int = 1) -> list[Floats]:
+    """Each array with the whole batch along one axis, before its own last ``axes``."""
+    return [np.broadcast_to(x, batch + x.shape[-axes:]).reshape(-1, *x.shape[-axes:]) for x in parts]
+
+
+def _blocks(count: int) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)]
+
+
+def _jacobian(model: Model, x: Floats, y: Floats, u: Floats) -> Derivative:
+    """Every derivative, with fields of shape (n, p, q)."""
+    fields = np.empty((len(Derivative._fields), *y.shape, x.shape[-1]))
+    for rows in _blocks(len(x)):
+        for j in range(x.shape[-1]):
+            fields[:, rows, :, j] = derivative(model, x[rows], y[rows], j, u[rows, j])
+    return Derivative(*fields)
+
+
+def _require_settled(jacobian: Derivative, u: Floats, names: Sequence[str], batch: tuple[int, ...]) -> None:
+    """Refuse a derivative whose error matters. ``names`` has the input of each of the q components."""
+    errors = jacobian.error * u[:, None, :]
+    terms = np.where(jacobian.error < np.abs(jacobian.slope), jacobian.slope * u[:, None, :], 0)
+    bad = ~(errors <= TOLERANCE * np.hypot.reduce(terms, axis=-1, keepdims=True, initial=0))
+    if not bad.any():
+        return
+    row, component, _ = np.argwhere(bad)[0]
+    j = errors[row, component].argmax()
+    where = place(bad.any(axis=(1, 2)).reshape(batch))
+    error, noise = errors[row, component, j], jacobian.noise[row, component, j]
+    if error <= 20 * noise:
+        raise DerivativeError(
+            f"the effect of {names[j]}{where} is lost in the rounding of the measurement function, which is about "
+            f"{noise:.1g}; write the function for the deviations from nominal values"
+        )
+    cause = "it is not finite on both sides"
+    if np.isfinite(error):
+        cause = "its slope does not settle, as at a corner, a pole, or a jump such as that of a phase at ±180°"
+    raise DerivativeError(
+        f"the measurement function has no derivative with respect to {names[j]} at its estimate{where}: {cause}. "
+        "The law of propagation does not apply; move the estimate off such a point, or use Monte Carlo propagation"
+    )
+
+
+def _departures(model: Model, x: Floats, y: Floats, factors: list[Floats], slope: Floats) -> Floats:
+    """How far the function is from its tangent, (n, probes, p), on a fixed Latin hypercube of normal inputs."""
+    quantiles = special.ndtri((np.arange(_PROBES) + 0.5) / _PROBES)
+    normal = np.random.default_rng(0).permuted(np.tile(quantiles, (x.shape[-1], 1)), axis=1)
+    parts = np.split(normal, np.cumsum(model.sizes)[:-1])
+    points = x[:, None] + np.concatenate([factor @ z for factor, z in zip(factors, parts, strict=True)], axis=1).mT
+    values = model(points.reshape(-1, x.shape[-1]), y.shape[-1]).reshape(len(x), _PROBES, -1)
+    return values - y[:, None] - (points - x[:, None]) @ slope.mT
+
+
+def _curvature(departures: Floats, noise: Floats, covariance: Floats) -> Floats:
+    """The size of the departures along the measurand's worst component, or across its ellipsoid where that is thin."""
+    beyond_rounding = np.where(np.abs(departures) > 4 * noise[:, None], departures, 0)  # NaN counts as 0.
+    whitening = try_whitening(covariance)
     with np.errstate(all="ignore"):
-        slopes = (above - below) / (points[0, ..., j] - points[1, ..., j])[..., None]
-        extrapolated = slopes[1:] + (slopes[1:] - slopes[:-1]) / 15
-        change = np.abs(np.diff(extrapolated, axis=0))
-        rounding = np.spacing(np.abs(above[2:])) / steps[2:, :, None]
-        agree = change <= 0.05 * np.abs(extrapolated[:-1]) + 2 * rounding
-    # Rounded values can agree by chance, so the next two changes are consulted.
-    settled = agree[:-2] & (change[:-2] <= 8 * np.maximum(change[1:-1], change[2:]))
-    best = np.where(settled.any(axis=0), settled.argmax(axis=0), len(change) - 1)
-    return np.where(u[:, None] > 0, np.take_along_axis(extrapolated, best[None], axis=0)[0], 0)
+        by_component = np.sqrt(np.mean(beyond_rounding**2, axis=1) / diagonal(covariance))
+        whitened = beyond_rounding @ whitening.matrix.mT
+        across = np.sqrt(np.mean(whitened**2, axis=1))
+    return np.fmax.reduce(
+        np.hstack([by_component, np.where(whitening.singular[:, None], 0, across)]), axis=1, initial=0
+    )
+
+
+def first_order(model: Model, inputs: Sequence[Estimate], names: Sequence[str]) -> FirstOrder:
+    """What `propagate` computes, for a caller that has its own names for the inputs and gives its own warning."""
+    batch = common_batch(**{name: x.value.shape[:-1] for name, x in zip(names, inputs, strict=True)})
+    if 0 in batch:
+        raise InputError("the batch of inputs is empty")
+    x = np.hstack(_rows([x.value for x in inputs], batch))
+    u = np.hstack(_rows([x.standard_uncertainty for x in inputs], batch))
+    factors = _rows([cholesky(x.covariance) for x in inputs], batch, axes=2)
+    p = len(model.at(x[0]))
+    value = as_finite(model(x, p).reshape(*batch, p), "the measurement function's value")
+    y = value.reshape(-1, p)
+
+    with warnings.catch_warnings(action="ignore"):  # What the function says of the points that we chose is noise.
+        jacobian = _jacobian(model, x, y, u)
+        _require_settled(jacobian, u, np.repeat(names, model.sizes).tolist(), batch)
+        sensitivities = np.split(jacobian.slope.reshape(*batch, p, -1), np.cumsum(model.sizes)[:-1], axis=-1)
+        linear = combine(inputs, sensitivities)
+        covariance, curvature = linear.covariance.reshape(-1, p, p), np.empty(len(x))
+        for rows in _blocks(len(x)):
+            departures = _departures(model, x[rows], y[rows], [f[rows] for f in factors], jacobian.slope[rows])
+            curvature[rows] = _curvature(departures, jacobian.noise[rows].max(axis=-1), covariance[rows])
+    return FirstOrder(Budget(value, linear.covariances, linear.dofs), curvature.reshape(batch))
+
+
+def describe_curvature(curvature: float, where: str) -> str:
+    size = f"by {curvature:.2g} times that uncertainty" if curvature < 1e6 else "where first order sees no uncertainty"
+    return (
+        f"the first-order uncertainty{where} is misleading: over the spread of its inputs, the measurement function "
+        f"departs from its tangent {size}"
+    )
 
 
 def propagate(
@@ -50,6 +137,9 @@ def propagate(
     inputs with two components, ``complex_inputs`` must say whether it takes a complex number: True or False for all
     of them, or a list with an entry per input. It returns a real or complex number, or a sequence of them.
 
+    Derivatives are numerical. One that does not settle, or is lost in rounding, raises `DerivativeError`; a function
+    too curved for first order gives a `PropagationWarning`.
+
     >>> from truecover import type_a
     >>> def impedance(observed):
     ...     volts, milliamperes, phase = observed
@@ -62,27 +152,11 @@ def propagate(
     """
     if not isinstance(inputs, Sequence) or len(inputs) == 0 or not all(isinstance(x, Estimate) for x in inputs):
         raise InputError("inputs must be a list of at least one Estimate; type_a makes one from observations")
+    warn_of_repeats(inputs)
     sizes = [x.value.shape[-1] for x in inputs]
     model = Model(function, sizes, complex_flags(complex_inputs, sizes))
-    batch = common_batch(**{f"input {i}": x.value.shape[:-1] for i, x in enumerate(inputs, start=1)})
-    if 0 in batch:
-        raise InputError("the batch of inputs is empty")
-
-    def rows(parts: list[Floats]) -> Floats:
-        return np.hstack(
-            [np.broadcast_to(part, (*batch, part.shape[-1])).reshape(-1, part.shape[-1]) for part in parts]
-        )
-
-    x, u = rows([x.value for x in inputs]), rows([x.standard_uncertainty for x in inputs])
-    p = len(model.at(x[0]))
-    value = as_finite(model(x, p).reshape(*batch, p), "the measurement function's value")
-    jacobian = np.stack([_derivative(model, x, j, u[:, j], p) for j in range(sum(sizes))], axis=-1)
-    sensitivities = np.split(jacobian.reshape(*batch, p, -1), np.cumsum(sizes)[:-1], axis=-1)
-    for i, sensitivity in enumerate(sensitivities, start=1):
-        if not np.isfinite(sensitivity).all():
-            raise InputError(
-                f"the measurement function has no derivative with respect to input {i} at its estimate, "
-                "so the law of propagation does not apply"
-            )
-    linearised = linear_combination(inputs, sensitivities)
-    return Budget(value, linearised.covariances, linearised.dofs)
+    budget, curvature = first_order(model, inputs, [f"input {i + 1}" for i in range(len(inputs))])
+    if curvature.max() > CURVED:
+        message = describe_curvature(curvature.max(), place(curvature == curvature.max()))
+        warnings.warn(f"{message}; use propagate_distributions", PropagationWarning, stacklevel=2)
+    return budget
