@@ -17,8 +17,8 @@ TOLERANCE = 1e-3
 """The error that a term may have, as a share of the measurand's standard uncertainty."""
 
 # Steps, in standard uncertainties. Most derivatives need only the short ladder. Powers of two add exactly.
-_SHORT_LADDER = 4.0 ** np.arange(-6, 4)
-_LONG_LADDER = 4.0 ** np.arange(-20, 21)
+_SHORT_LADDER: NDArray = 4.0 ** np.arange(-6, 4)
+_LONG_LADDER: NDArray = 4.0 ** np.arange(-20, 21)
 _AMPLE = 1e-9  # A relative error that is not worth improving on.
 
 
@@ -56,7 +56,7 @@ class _Ladder:
     def both_sides(self, steps: Floats, precision: type = np.float64) -> Floats:
         points = np.tile(self.x, (2, len(steps), 1, 1))
         points[..., self.j] += [steps[..., 0], -steps[..., 0]]
-        rows = points.reshape(-1, self.x.shape[-1]).astype(precision, copy=False)
+        rows: Floats = points.reshape(-1, self.x.shape[-1]).astype(precision, copy=False)
         return self.model(rows, self.y.shape[-1]).reshape(2, len(steps), *self.y.shape)
 
     def stair_height(self) -> Floats:

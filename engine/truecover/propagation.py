@@ -65,8 +65,8 @@ def _require_settled(jacobian: Derivative, u: Floats, names: Sequence[str], batc
     if np.isfinite(error):
         cause = "its slope does not settle, as at a corner, a pole, or a jump such as that of a phase at ±180°"
     raise DerivativeError(
-        f"the measurement function has no derivative with respect to {names[j]} at its estimate{where}: {cause}. "
-        "The law of propagation does not apply; move the estimate off such a point, or use Monte Carlo propagation"
+        f"the measurement function has no derivative with respect to {names[j]} at its estimate{where}, "
+        f"so the law of propagation does not apply: {cause}"
     )
 
 

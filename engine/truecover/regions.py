@@ -191,7 +191,7 @@ class YaoRegion(Region):
 
     def __init__(self, budget: Budget, *, level: float = 0.95) -> None:
         self.centre, self.covariance, self.level = budget.value, budget.covariance, as_level(level)
-        self._whitening = whitening(budget.covariance)
+        self.budget, self._whitening = budget, whitening(budget.covariance)
         self._shares, self._dofs = self._whitening.apply(budget.covariances), budget.dofs
 
     def _dof_along(self, z: Floats) -> Floats:

@@ -2,13 +2,12 @@
 
 @with_option_groups
 def command(source: MeasurementOptions, json: Json = False) -> None:
-    for measurement in source.read():  # One, or one for each group of --by.
+    for measurement in source.read():  # One, or one for each frequency or other group.
         measurement.budget
 """
 
 import csv
-from dataclasses import dataclass, field, replace
-from functools import cache
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated
 
@@ -16,14 +15,18 @@ import typer
 
 from truecover import InputError
 
-from ..measurement.inputs import Grouped, about, by_group
-from ..measurement.model import Measurement, linear_measurement, modelled_measurement
-from ..measurement.observations import read_observations
+from ..measurement.columns import POLAR_FORMS, polar_form
+from ..measurement.model import GroupBudget, Measurement
+from ..measurement.reading import measurement_of, terms_of_files, with_coefficients
+from ..measurement.samples import SampleReader, Selection
 from .table_options import SkipMissing, TableOptions, note
 
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="FILE", help="One file for each independent input, with an observation in each row."),
+    typer.Argument(
+        metavar="FILE",
+        help="A table of observations for each input, or the repeats of a sweep.",
+    ),
 ]
 Columns = Annotated[
     str | None,
@@ -53,6 +56,16 @@ class MeasurementOptions:
     pairs: Annotated[
         bool, typer.Option("--complex", help="Take the columns in pairs, as real and imaginary parts.")
     ] = False
+    polar: Annotated[
+        str | None,
+        typer.Option(metavar="FORM", help=f"Take the columns in pairs, as {', '.join(POLAR_FORMS)}."),
+    ] = None
+    parameter: Annotated[
+        str | None, typer.Option(metavar="S21", help="The S-parameter of Touchstone files, or several, as S11,S21.")
+    ] = None
+    repeats: Annotated[
+        bool, typer.Option("--repeats", help="The tables are repeats of one sweep, matched by the column of --by.")
+    ] = False
     by: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="One measurement for each value in a column, such as frequency."),
@@ -60,61 +73,41 @@ class MeasurementOptions:
     skip_missing: SkipMissing = False
     reading: TableOptions = field(default_factory=TableOptions)
 
-    def _observe(self, path: Path, columns: list[str]) -> Grouped:
-        table, columns = self.reading.read(path), columns or split_names(self.columns)
-        return read_observations(table, columns, by=self.by, pairs=self.pairs, skip_missing=self.skip_missing)
+    def _sample_reader(self) -> SampleReader:
+        defaults = Selection(
+            paths=[],
+            columns=split_names(self.columns),
+            parameters=split_names(self.parameter),
+            polar=None if self.polar is None else polar_form(self.polar),
+        )
+        return SampleReader(
+            read_table=self.reading.read,
+            note=note,
+            defaults=defaults,
+            encoding=self.reading.encoding,
+            by=self.by,
+            pairs=self.pairs,
+            skip_missing=self.skip_missing,
+        )
 
-    def _inputs(self) -> tuple[list[Grouped], list[str]]:
-        """The inputs, and any names that a budget file gives the components."""
+    def measurement(self) -> Measurement:
+        """The measurement, at all of its groups. Notes go to standard error."""
+        components: list[str] = []
         if self.files and self.budget is None:
-            for path in self.files:
-                if path.suffix.lower() in (".yaml", ".yml", ".json"):
-                    raise InputError(f"{path} looks like a budget file, not observations; give it with --budget")
-            if len({path.resolve() for path in self.files}) < len(self.files):
-                note("a file is given twice, and counts as two independent inputs")
-            return [self._observe(path, []) for path in self.files], []
-        if self.files or self.budget is None:
+            terms = terms_of_files(self.files, self._sample_reader(), repeats=self.repeats)
+        elif self.budget is not None and not self.files:
+            from ..measurement.budget_file import read_budget_file
+
+            if self.repeats:
+                raise InputError("--repeats is for files; in a budget, list the repeats under observations")
+            terms, components = read_budget_file(self.budget, self._sample_reader())
+        else:
             raise InputError("give either files of observations, one for each input, or one --budget file")
-        from ..measurement.budget_file import read_budget_file
+        if self.coefficients is not None:
+            terms = with_coefficients(terms, self.coefficients)
+        source = str(self.budget or ", ".join(term.name for term in terms))
+        return measurement_of(terms, self.model, source, components, note)
 
-        inputs, components = read_budget_file(self.budget, self._observe)
-        if self.by is not None and all(None in grouped for grouped in inputs):
-            raise InputError(f"--by needs files of observations, and {self.budget} names none")
-        return inputs, components
-
-    def _with_coefficients(self, inputs: list[Grouped]) -> list[Grouped]:
-        if self.coefficients is None:
-            return inputs
-        from ..measurement.typed import parse_values
-
-        coefficients = parse_values(self.coefficients, "--coefficients")
-        if len(coefficients) != len(inputs):
-            raise InputError(f"--coefficients has {len(coefficients)} values for {len(inputs)} inputs")
-        if any(x.sensitivity is not None for grouped in inputs for x in grouped.values()):
-            raise InputError(f"{self.budget} has sensitivities, so --coefficients cannot be given too")
-        return [
-            {group: replace(x, sensitivity=c) for group, x in grouped.items()}
-            for grouped, c in zip(inputs, coefficients, strict=True)
-        ]
-
-    def read(self) -> list[Measurement]:
-        """The measurement, or one for each group of ``by``. Notes go to standard error."""
-        grouped, components = self._inputs()
-        function, note_once = None, cache(note)
-        if self.model is not None:
-            from ..files.usercode import load_object
-
-            function = load_object(self.model)
-        measurements = []
-        for group, inputs in by_group(self._with_coefficients(grouped)).items():
-            source = str(self.budget or ", ".join(x.name for x in inputs))
-            with about(source, group):
-                result = (
-                    linear_measurement(inputs)
-                    if function is None
-                    else modelled_measurement(inputs, function, note_once, group)
-                )
-                if components and len(components) != result.budget.dimension:
-                    raise InputError(f"components has {len(components)} names for {result.budget.dimension} components")
-            measurements.append(replace(result, components=components or result.components, source=source, group=group))
-        return measurements
+    def read(self) -> list[GroupBudget]:
+        """The measurement's budget, or one for each group."""
+        return self.measurement().budgets()

@@ -1,5 +1,8 @@
 """A user's measurement, from files to the statement of a region.
 
-`observations` and `budget_file` read the `inputs`; `model` combines them into a `Measurement` with its budget;
-`statement` gives its region in figures, `certificate` in rounded text, and `figure` as a picture.
+`reading` turns files into `inputs`: through `budget_file` for what is stated, and through `samples` for what was
+observed (`columns`, `observations`, `repeats`, with `cautions` about the data). `linear` or `modelled` combines them
+into the `Measurement` of `model`, and `evaluation` finds its regions. `statement` gives those in figures, `certificate`
+in rounded text, `export` as JSON or CSV, and `figure` and `sweep_figure` as pictures. A sweep is one batch throughout,
+and any other measurement a batch of one.
 """

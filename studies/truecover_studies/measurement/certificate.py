@@ -1,12 +1,12 @@
 """A statement as rounded text: lines, and tables with their header first."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
+from .inputs import Group
 from .rounding import degrees_of_freedom, significant, to_uncertainty
+from .statement import Statement, by_group, major_axis_angle
 
-Statement = dict[str, Any]
 Block = str | list[list[str]]
 
 
@@ -44,7 +44,7 @@ def _reach(region: Statement) -> list[float]:
 def _correlations(stated: Statement) -> Block:
     names, r = stated["components"], stated["correlation"]
     if len(names) == 2:
-        return f"correlation: {_correlation(r[0, 1])}"
+        return f"correlation: {_correlation(r[0][1])}"
     return [["correlation", *names], *([name, *map(_correlation, row)] for name, row in zip(names, r, strict=True))]
 
 
@@ -55,8 +55,7 @@ def _correlation(r: float) -> str:
 
 
 def _angle(stated: Statement) -> str:
-    x, y = stated["axes"][0]
-    return f"{90 - (90 - math.degrees(math.atan2(y, x))) % 180:z.1f}"
+    return f"{major_axis_angle(stated):z.1f}"
 
 
 def _region(stated: Statement, digits: int) -> Iterator[Block]:
@@ -95,33 +94,52 @@ def _region(stated: Statement, digits: int) -> Iterator[Block]:
         yield f"The point ({', '.join(f'{x:.15g}' for x in stated['point'])}) is {_verdict(stated)[0]}{distance}."
 
 
+def _is_checked(stated: Statement) -> bool:
+    """Whether there is both a first-order result and one by Monte Carlo."""
+    return "monte_carlo" in stated and not math.isnan(stated["monte_carlo"]["first_order_share"])
+
+
 def _monte_carlo(stated: Statement, digits: int) -> Iterator[Block]:
-    check = stated["monte_carlo"]
-    yield f"Monte Carlo check, {check['trials']} trials, with every covariance taken as known"
-    yield _components({"components": stated["components"], **check}, digits)
-    yield (
-        f"k for {_percent(stated['level'])} of the trials: {check['ellipsoid_k']:.2f} for the ellipsoid, "
-        f"{check['box_k']:.2f} for the box\nshare of the trials in the first-order normal ellipsoid: "
-        f"{check['first_order_share']:.4f} (standard error {check['mc_se']:.4f})"
-    )
+    check, level = stated["monte_carlo"], _percent(stated["level"])
+    yield f"Monte Carlo, {check['trials']} trials, with every covariance taken as known"
+    rows = _components({"components": stated["components"], **check}, digits)
+    rows[0].append(f"central {level} of the trials")
+    for row, ends, u in zip(rows[1:], check["intervals"], check["u"], strict=True):
+        row.append(" to ".join(to_uncertainty(end, u, digits) for end in ends))
+    yield rows
+    factors = f"{check['ellipsoid_k']:.2f} for the ellipsoid, {check['box_k']:.2f} for the box"
+    lines = [f"k for {level} of the trials: {factors}"]
+    if _is_checked(stated):
+        lines.append(
+            "share of the trials in the first-order normal ellipsoid: "
+            f"{check['first_order_share']:.4f} (standard error {check['mc_se']:.4f})"
+        )
+    yield "\n".join(lines)
 
 
-def certificate(stated: Statement, digits: int) -> Iterator[Block]:
+def _certificate(stated: Statement, digits: int) -> Iterator[Block]:
     """Everything about one region."""
     names = stated["components"]
     yield _components(stated, digits)
     if len(names) > 1:
         yield _correlations(stated)
     yield from _region(stated, digits)
-    yield [
-        ["input", "dof", *(f"contribution to u({name})" for name in names)],
-        *(
-            [x["name"], degrees_of_freedom(x["dof"]), *(significant(u, digits) for u in x["u"])]
-            for x in stated["inputs"]
-        ),
-    ]
+    if stated["inputs"]:
+        rows = [["input", "dof", *(f"contribution to u({name})" for name in names)]]
+        for x in stated["inputs"]:
+            rows.append([x["name"], degrees_of_freedom(x["dof"]), *(significant(u, digits) for u in x["u"])])
+        yield rows
     if "compare" in stated:
-        rows = [["method", "dof", "k", "relative size", *["point"] * ("contains" in stated)]]
+        rows = [
+            [
+                "method",
+                "dof",
+                "k",
+                "relative size",
+            ]
+        ]
+        if "contains" in stated:
+            rows[0].append("point")
         for region in (stated, *stated["compare"]):
             size = significant(region["volume"] / stated["volume"], 3)
             rows.append([region["method"], degrees_of_freedom(region["dof"]), _k(region), size, *_verdict(region)])
@@ -135,7 +153,7 @@ def _group_row(stated: Statement, region: Statement, digits: int) -> Iterator[tu
     for name, value, u in zip(names, stated["estimate"], stated["u"], strict=True):
         yield from ((name, to_uncertainty(value, u, digits)), (f"u({name})", significant(u, digits)))
     if len(names) == 2:
-        yield "r", _correlation(stated["correlation"][0, 1])
+        yield "r", _correlation(stated["correlation"][0][1])
     yield from (("method", region["method"]), ("dof", degrees_of_freedom(region["dof"])), ("k", _k(region)))
     yield "reach", ", ".join(significant(h, digits) for h in _reach(region)) or "-"
     if len(names) > 1:
@@ -143,16 +161,22 @@ def _group_row(stated: Statement, region: Statement, digits: int) -> Iterator[tu
     if len(names) == 2:
         yield "angle/°", _angle(region) if "axes" in region else "-"
     yield from (("point", verdict) for verdict in _verdict(region))
-    if "monte_carlo" in stated:
+    if _is_checked(stated):
         yield "Monte Carlo share", f"{stated['monte_carlo']['first_order_share']:.4f}"
+        yield "Monte Carlo u", ", ".join(significant(u, digits) for u in stated["monte_carlo"]["u"])
 
 
-def group_table(by: str, groups: list[str], statements: list[Statement], digits: int) -> Iterator[Block]:
+def _group_table(statements: list[Statement], groups: Sequence[Group], digits: int) -> Iterator[Block]:
     """One row for each group and method."""
     rows = [
-        [(by, group), *_group_row(stated, region, digits)]
+        [(group.column, str(group)), *_group_row(stated, region, digits)]
         for group, stated in zip(groups, statements, strict=True)
         for region in (stated, *stated.get("compare", []))
     ]
-    yield f"{_percent(statements[0]['level'])} regions, each for its own {by}"
+    yield f"{_percent(statements[0]['level'])} regions, each for its own {groups[0].column}"
     yield [[title for title, _ in rows[0]], *([cell for _, cell in row] for row in rows)]
+
+
+def certificate(statement: Statement, groups: Sequence[Group], digits: int) -> Iterator[Block]:
+    statements = by_group(statement, groups)
+    return _group_table(statements, groups, digits) if groups else _certificate(statements[0], digits)

@@ -13,7 +13,8 @@ from truecover.checks import Floats
 from ..support.plotting import COLOURS, literal, new_figure
 
 _MOST_LABELS = 20
-_MOST_COMPONENTS = 6
+MOST_COMPONENTS = 6
+LINE_STYLES = ("-", "--", "-.", ":")  # Regions often coincide.
 
 Regions = Mapping[str, Sequence[Region]]
 """For each method's name, its region for each group."""
@@ -41,10 +42,10 @@ def _intervals(axes: Axes, regions: Regions, groups: Sequence[str], point: Float
     axes.set_xlim(-0.5, len(groups) - 0.5)
 
 
-def _outlines(axes: Axes, regions: Regions, groups: Sequence[str], point: Floats | None, pair: list[int]) -> None:
+def draw_outlines(axes: Axes, regions: Regions, groups: Sequence[str], point: Floats | None, pair: list[int]) -> None:
     for m, (method, members) in enumerate(regions.items()):
         curves = [np.vstack([_shadow(region, pair).outline(), [np.nan, np.nan]]) for region in members]
-        style = ("-", "--", "-.", ":")[m % 4]  # Regions often coincide.
+        style = LINE_STYLES[m % len(LINE_STYLES)]
         axes.plot(*np.vstack(curves).T, style, color=COLOURS[m % len(COLOURS)], label=method)
     centres = np.array([region.centre[pair] for region in next(iter(regions.values()))])
     axes.plot(*centres.T, "+", color="black", label="estimate")
@@ -60,16 +61,16 @@ def draw_regions(
     regions: Regions, components: Sequence[str], title: str, groups: Sequence[str] = ("",), point: Floats | None = None
 ) -> Figure:
     p, labels = len(components), [literal(name) for name in components]
-    if p > _MOST_COMPONENTS:
-        raise InputError(f"--plot draws {_MOST_COMPONENTS} components at most, not {p}")
+    if p > MOST_COMPONENTS:
+        raise InputError(f"--plot draws {MOST_COMPONENTS} components at most, not {p}")
     figure = new_figure(7, 5) if p <= 2 else new_figure(3.2 * (p - 1) + 1.5, 3 * (p - 1))
     if p == 1:
         _intervals(figure.add_subplot(ylabel=labels[0]), regions, groups, point)
     for j, k in combinations(range(p), 2):
         axes = figure.add_subplot(p - 1, p - 1, (k - 1) * (p - 1) + j + 1, xlabel=labels[j], ylabel=labels[k])
-        _outlines(axes, regions, groups, point, [j, k])
+        draw_outlines(axes, regions, groups, point, [j, k])
     for axes in figure.axes:
         axes.ticklabel_format(axis="y" if p == 1 else "both", useOffset=False)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.suptitle(literal(title) + ", projected on each pair of components" * (p > 2))
+    figure.suptitle(literal(f"{title}, projected on each pair of components" if p > 2 else title))
     return figure

@@ -1,17 +1,84 @@
-"""From a table of repeated observations to a Type A input, or to one for each group of rows."""
+"""Repeated observations, from a table, and the Type A estimate of each group of them."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from truecover import InputError, type_a
-from truecover.checks import Floats
+from truecover import Estimate, InputError, type_a
+from truecover.checks import Bools, Floats
 
 from ..files.tables import Table
 from ..files.tables.cells import is_gap, is_number
 from ..files.tables.form import listed
-from .inputs import Group, Grouped, Input, Quantity, about, numbered
+from .columns import heading, read_columns
+from .inputs import Group, Quantity, about, about_batch, component_names
+
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows of real components, each in one of the groups, or all in group 0 if there are none."""
+
+    source: str
+    quantities: list[Quantity]
+    headings: list[str | None]
+    """For each component, its column's header; None for a part of a complex number."""
+    rows: Floats
+    groups: list[Group]
+    group_of_row: Indices
+
+    @property
+    def names(self) -> list[str]:
+        return component_names(self.quantities)
+
+    def samples(self) -> Iterator[tuple[Indices, Floats]]:
+        """For each size of sample, the groups that have it, and their rows in order: (groups, size, components)."""
+        sizes = np.bincount(self.group_of_row, minlength=len(self.groups) or 1)
+        starts, order = np.cumsum(sizes) - sizes, np.argsort(self.group_of_row, kind="stable")
+        for size in np.unique(sizes):
+            members = np.flatnonzero(sizes == size)
+            yield members, self.rows[order[starts[members, None] + np.arange(size)]]
+
+    def estimate(self) -> Estimate:
+        """The mean, as a batch over the groups if there are any."""
+        if not self.groups:
+            with about(self.source):
+                return type_a(self.rows)
+        count, p = len(self.groups), self.rows.shape[1]
+        value, covariance, dof = np.empty((count, p)), np.empty((count, p, p)), np.empty(count)
+        for members, sample in self.samples():
+            if sample.shape[1] < 2:
+                with about(self.source, self.groups[members[0]]):
+                    raise InputError(
+                        f"a Type A estimate needs at least 2 observations, not {sample.shape[1]}; "
+                        "if each file is one sweep, give them all, with --repeats"
+                    )
+            with about_batch(self.source, [self.groups[i] for i in members]):
+                mean = type_a(sample)
+            value[members], covariance[members], dof[members] = mean.value, mean.covariance, mean.dof
+        return Estimate(value, covariance, dof)
+
+
+def side_by_side(parts: Sequence[Observations]) -> Observations:
+    """Selections from the same rows, as one sample."""
+    return replace(
+        parts[0],
+        quantities=[q for part in parts for q in part.quantities],
+        headings=[text for part in parts for text in part.headings],
+        rows=np.hstack([part.rows for part in parts]),
+    )
+
+
+def complete_rows(table: Table, rows: Floats) -> Bools:
+    """Which rows have no gap. The others are noted as left out."""
+    complete = np.asarray(~np.isnan(rows).any(axis=1))
+    if not complete.all():
+        lines = [table.lines[i] for i in np.flatnonzero(~complete)]
+        table.note(f"{table.source}: left out {len(lines)} of {len(table)} rows for a missing value ({listed(lines)})")
+    return complete
 
 
 def read_rows(
@@ -19,30 +86,11 @@ def read_rows(
 ) -> tuple[list[Quantity], Floats, list[int]]:
     """The quantities in the columns, the real components of each complete row, and the indices of those rows.
 
-    With ``pairs``, the columns are real and imaginary parts in turn.
+    With ``pairs``, the columns are real and imaginary parts in turn, unless their header says that they are polar.
     """
-    if len(set(columns)) < len(columns):
-        raise InputError(f"{table.source}: a column is chosen twice")
-    names = [table.names[j] for j in columns]
-    if pairs:
-        if len(columns) % 2:
-            raise InputError(f"{table.source}: --complex needs columns in pairs, but there are {len(columns)}")
-        for name in names[::2]:
-            if name.casefold().split()[0] in ("im", "imag", "imaginary"):
-                raise InputError(f"{table.source}: {name!r} stands for a real part; give the order with --columns")
-        parts = [table.numbers(j, gaps=skip_missing) for j in columns]
-        quantities = numbered("z", [True] * (len(columns) // 2))
-    else:
-        values = [table.values(j, gaps=skip_missing) for j in columns]
-        complexes = [bool(np.iscomplexobj(column)) for column in values]
-        parts = [part for x, c in zip(values, complexes, strict=True) for part in ((x.real, x.imag) if c else (x,))]
-        quantities = list(map(Quantity, names, complexes)) if table.has_header else numbered("x", complexes)
-    x = np.column_stack(parts)
-    complete = ~np.isnan(x).any(axis=1)
-    if not complete.all():
-        lines = [table.lines[i] for i in np.flatnonzero(~complete)]
-        table.note(f"{table.source}: left out {len(lines)} of {len(table)} rows for a missing value ({listed(lines)})")
-    return quantities, x[complete], np.flatnonzero(complete).tolist()
+    quantities, rows = read_columns(table, columns, pairs=pairs, gaps=skip_missing)
+    complete = complete_rows(table, rows)
+    return quantities, rows[complete], np.flatnonzero(complete).tolist()
 
 
 def group_values(table: Table, j: int) -> list[float] | list[str]:
@@ -55,28 +103,17 @@ def group_values(table: Table, j: int) -> list[float] | list[str]:
     return cells
 
 
-def read_observations(
-    table: Table,
-    columns: Sequence[str] = (),
-    *,
-    by: str | None = None,
-    pairs: bool = False,
-    skip_missing: bool = False,
-) -> Grouped:
-    """Each row is one observation of the named columns; by default, of every column of numbers."""
-    grouping = [] if by is None else [table.column(by)]
-    chosen = [table.column(name) for name in columns] or table.numeric_columns(besides=grouping)
-    quantities, x, kept = read_rows(table, chosen, pairs=pairs, skip_missing=skip_missing)
-    members: dict[Group | None, list[int]] = defaultdict(list)
+def observe_table(
+    table: Table, columns: Sequence[int], *, by: str | None, pairs: bool, polar: str | None, gaps: bool
+) -> Observations:
+    """Every row of the columns, with NaN for a gap if those are allowed."""
+    quantities, rows = read_columns(table, columns, pairs=pairs, polar=polar, gaps=gaps)
+    headings: list[str | None] = []
+    for q, j in zip(quantities, columns, strict=False):  # Pairs have two columns each, but no use for them.
+        headings += [None, None] if q.is_complex else [heading(table, j)]
     if by is None:
-        members[None] = list(range(len(x)))
-    else:
-        groups = [Group(by, value) for value in group_values(table, grouping[0])]
-        members.update({group: [] for group in groups})  # A group must not vanish with its incomplete rows.
-        for i, row in enumerate(kept):
-            members[groups[row]].append(i)
-    inputs: Grouped = {}
-    for group, rows in members.items():
-        with about(table.source, group):
-            inputs[group] = Input(table.source, quantities, type_a(x[rows]))
-    return inputs
+        return Observations(table.source, quantities, headings, rows, [], np.zeros(len(rows), np.intp))
+    values: Sequence[float | str] = group_values(table, table.column(by))
+    places = {value: i for i, value in enumerate(dict.fromkeys(values))}
+    groups = [Group(by, value) for value in places]
+    return Observations(table.source, quantities, headings, rows, groups, np.array([places[v] for v in values]))

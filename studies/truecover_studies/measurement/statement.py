@@ -1,5 +1,10 @@
-"""What is stated about a measurement's region, at full precision. These dicts are the JSON of ``truecover region``."""
+"""What is stated about a measurement's regions, at full precision: the JSON of ``truecover region``.
 
+Every array in a statement has the groups as its first axis, until `by_group` takes it apart.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,10 +15,9 @@ from truecover import (
     Ellipsoid,
     InputError,
     Region,
+    YaoRegion,
     confidence_region,
     gauss_inequality_coverage_factor,
-    gaussian_coverage_factor,
-    propagate_distributions,
     welch_satterthwaite_dof,
 )
 from truecover.checks import Floats
@@ -21,7 +25,10 @@ from truecover.linalg import diagonal
 from truecover.methods import METHODS
 
 from ..support.errors import suggestion
-from .model import Measurement
+from .inputs import Group
+from .model import Measurement, budget_of_group
+
+Statement = dict[str, Any]
 
 METHOD_NAMES = (*METHODS, "calibrated", "gauss")
 ASSUME_KNOWN_COVARIANCE = ("chi2", "chebyshev", "gauss")
@@ -45,71 +52,82 @@ def region_for(budget: Budget, method: str, level: float) -> Region:
     return Ellipsoid(budget.value, budget.covariance, gauss_inequality_coverage_factor(level=level))
 
 
-def _correlation(covariance: Floats) -> Floats:
-    u = np.sqrt(diagonal(covariance))
+def member(regions: Region, i: int) -> Region:
+    """One region of a batch."""
+    if isinstance(regions, Ellipsoid):
+        return Ellipsoid(regions.centre[i], regions.covariance[i], regions.k[i])
+    if isinstance(regions, Box):
+        return Box(regions.centre[i], regions.half_widths[i])
+    assert isinstance(regions, YaoRegion)
+    return YaoRegion(budget_of_group(regions.budget, i), level=regions.level)
+
+
+def state_estimate(measurement: Measurement, budget: Budget) -> Statement:
+    u = budget.standard_uncertainty
     with np.errstate(invalid="ignore", divide="ignore"):
-        return covariance / u / u[:, None]
-
-
-def state_estimate(measurement: Measurement) -> dict[str, Any]:
-    budget, group = measurement.budget, measurement.group
+        correlation = budget.covariance / u[:, None, :] / u[:, :, None]
     return {
-        **({"group": group.value} if group else {}),
-        "components": measurement.components,
+        "components": tuple(measurement.components),
         "estimate": budget.value,
-        "u": budget.standard_uncertainty,
+        "u": u,
         "covariance": budget.covariance,
-        "correlation": _correlation(budget.covariance),
-        "inputs": [
-            {"name": x.name, "dof": dof, "u": np.sqrt(diagonal(share)), "covariance": share}
-            for x, dof, share in zip(measurement.inputs, budget.dofs, budget.covariances, strict=True)
-        ],
+        "correlation": correlation,
     }
 
 
-def state_region(budget: Budget, region: Region, method: str, level: float, point: Floats | None) -> dict[str, Any]:
+def state_inputs(measurement: Measurement, budget: Budget) -> list[Statement]:
+    shares = budget.covariances.swapaxes(0, 1)
+    return [
+        {"name": x.name, "dof": dof, "u": np.sqrt(diagonal(share)), "covariance": share}
+        for x, dof, share in zip(measurement.inputs, budget.dofs.T, shares, strict=True)
+    ]
+
+
+def state_region(budget: Budget, region: Region, method: str, level: float, point: Floats | None) -> Statement:
     """``k`` and ``dof`` are None where no single figure describes the region. ``half_widths`` is its reach."""
-    u = budget.standard_uncertainty
+    u, volume = budget.standard_uncertainty, region.volume
     stated = {"method": method, "level": level, "dof": region.dof, "k": None, "half_widths": None}
     if isinstance(region, Ellipsoid):
-        stated |= {"k": region.k, "half_widths": region.k * u, "semi_axes": region.semi_axes, "axes": region.axes}
+        reach = region.k[:, None] * u
+        stated |= {"k": region.k, "half_widths": reach, "semi_axes": region.semi_axes, "axes": region.axes}
     elif isinstance(region, Box):
-        dofs = welch_satterthwaite_dof(diagonal(budget.covariances).T, budget.dofs)
+        dofs = welch_satterthwaite_dof(diagonal(budget.covariances).mT, budget.dofs[:, None, :])
         stated |= {"half_widths": region.half_widths, "component_k": region.half_widths / u, "component_dof": dofs}
     elif region.dimension == 2:
-        stated["half_widths"] = np.abs(region.outline(3601) - region.centre).max(axis=0)
+        offsets = (member(region, i).outline(3601) - centre for i, centre in enumerate(region.centre))
+        stated["half_widths"] = np.array([np.abs(offset).max(axis=0) for offset in offsets])
     if region.dimension == 1 and not isinstance(region, Ellipsoid):  # Both are Welch and Satterthwaite's interval.
-        dof = welch_satterthwaite_dof(budget.covariances.ravel(), budget.dofs)
-        stated |= {"dof": dof, "k": region.volume / 2 / u[0], "half_widths": np.array([region.volume / 2])}
-    stated["volume"] = region.volume
+        dof = welch_satterthwaite_dof(budget.covariances[..., 0, 0], budget.dofs)
+        stated |= {"dof": dof, "k": volume / 2 / u[:, 0], "half_widths": volume[:, None] / 2}
+    stated["volume"] = volume
     if point is not None:
-        stated |= {"point": point, "contains": bool(region.contains(point))}
+        stated |= {"point": tuple(point.tolist()), "contains": region.contains(point)}
         if isinstance(region, Ellipsoid):
             stated["distance"] = region.distance(point)
     return stated
 
 
-def check_linearisation(
-    measurement: Measurement, level: float, trials: int, rng: np.random.Generator
-) -> dict[str, Any]:
-    """JCGM 102's regions from Monte Carlo draws, and the share of the draws in the first-order normal ellipsoid.
+def by_group(
+    statement: Statement, groups: Sequence[Group], as_list: Callable[[np.ndarray], list] = np.ndarray.tolist
+) -> list[Statement]:
+    """A statement for each group, or the only one, in Python's own types."""
+    count = len(groups) or 1
 
-    Every covariance is taken as known, so the share departs from the level only through the model's curvature and
-    through inputs that are not normal.
-    """
-    inputs, budget = [x.sampler or x.estimate for x in measurement.inputs], measurement.budget
-    sample = propagate_distributions(measurement.function, inputs, trials=trials, complex_inputs=False, rng=rng)
-    first_order = Ellipsoid(budget.value, budget.covariance, gaussian_coverage_factor(budget.dimension, level=level))
-    share, error = first_order.contains(sample.draws).mean(), np.sqrt(level * (1 - level) / trials)
-    return {
-        "trials": trials,
-        "estimate": sample.value,
-        "u": sample.standard_uncertainty,
-        "covariance": sample.covariance,
-        "ellipsoid_k": sample.ellipsoid(level=level).k,
-        "box_k": sample.box(level=level).half_widths[0] / sample.standard_uncertainty[0],
-        "first_order_share": share,
-        "mc_se": np.sqrt(share * (1 - share) / trials),
-        # A departure counts when it is beyond chance, and changes the risk 1 − level by a tenth.
-        "agrees": bool(abs(share - level) <= max(4 * error, (1 - level) / 10)),
-    }
+    def split(item: Any) -> list[Any]:
+        if isinstance(item, np.ndarray):
+            return as_list(item)
+        if isinstance(item, dict):
+            return [dict(zip(item, values, strict=True)) for values in split(list(item.values()))]
+        if isinstance(item, list) and item:
+            return list(zip(*map(split, item), strict=True))
+        return [item] * count
+
+    if not groups:
+        return split(statement)
+    return [{"group": group.value, **stated} for group, stated in zip(groups, split(statement), strict=True)]
+
+
+def major_axis_angle(region: Statement) -> float:
+    """The direction of one ellipse's longer axis, in degrees above −90 and up to 90."""
+    x, y = region["axes"][0]
+    return 90 - (90 - math.degrees(math.atan2(y, x))) % 180
