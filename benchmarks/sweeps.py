@@ -6,6 +6,7 @@ derivatives to GTC's exact ones on the random models of the tests.
 
 import timing  # noqa: F401  isort: skip
 
+import os
 import resource
 import subprocess
 import sys
@@ -17,7 +18,6 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import random_models
-
 from truecover.derivatives import TOLERANCE
 
 POINTS, SWEEPS, TARGET = 10_001, 5, 3
@@ -43,13 +43,15 @@ def processor_seconds(*arguments):
 
 def sweeps():
     with tempfile.TemporaryDirectory() as folder:
+        # Both sides run from bytecode, as installed packages do.
+        os.environ.update(PYTHONPYCACHEPREFIX=folder, PYTHONDONTWRITEBYTECODE="")
         paths = write_sweeps(folder)
         region = ["-m", "truecover_studies", "region", *paths, "--parameter", "S21"]
         commands = {
             "scikit-rf": ["-c", "import sys, skrf; [skrf.Network(path) for path in sys.argv[1:]]", *paths],
             "table": region,
             "JSON": [*region, "--json"],
-            "table and CSV": [*region, "--csv", Path(folder, "regions.csv")],
+            "CSV": [*region, "--csv", Path(folder, "regions.csv")],
         }
         rounds = [[processor_seconds(*command) for command in commands.values()] for _ in range(5)]
     best = np.min(rounds, axis=0)

@@ -2,7 +2,8 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from functools import cache
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -120,18 +121,18 @@ class Ellipsoid(Region):
     @property
     def semi_axes(self) -> Floats:
         """The lengths of the semi-axes, longest first, (..., p)."""
-        return self._principal_axes()[1] * np.asarray(self.k)[..., None]
+        return self._principal_axes.S * np.asarray(self.k)[..., None]
 
     @property
     def axes(self) -> Floats:
         """Unit vectors along the semi-axes, one per row, (..., p, p). The largest component of each is positive."""
-        rows = self._principal_axes()[0].mT
+        rows = self._principal_axes.U.mT
         return rows * np.sign(np.take_along_axis(rows, np.abs(rows).argmax(axis=-1)[..., None], axis=-1))
 
-    def _principal_axes(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def _principal_axes(self) -> Any:
         # The factor's singular values keep a short axis accurate where the covariance's eigenvalues would not.
-        directions, lengths, _ = np.linalg.svd(cholesky(self.covariance))
-        return directions, lengths
+        return np.linalg.svd(cholesky(self.covariance))
 
     def outline(self, points: int = 361) -> Floats:
         self._require_plane()

@@ -67,6 +67,9 @@ def region(
     if json:
         print(as_json(evaluation.statement, measurement.groups))
         return
+    if csv is not None and measurement.groups:
+        print(f"Wrote the regions for {len(measurement.groups):,} values of {measurement.groups[0].column} to {csv}")
+        return
     for number, block in enumerate(certificate(evaluation.statement, measurement.groups, digits)):
         if number > 0:
             print()

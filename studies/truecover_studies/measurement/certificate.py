@@ -1,13 +1,16 @@
 """A statement as rounded text: lines, and tables with their header first."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+
+from truecover.checks import Floats
 
 from .inputs import Group
-from .rounding import degrees_of_freedom, significant, to_uncertainty
-from .statement import Statement, by_group, major_axis_angle
+from .rounding import column_to_uncertainty, degrees_of_freedom, significant, to_uncertainty
+from .statement import MONTE_CARLO, Statement, major_axis_angle, of_group, table_of
 
-Block = str | list[list[str]]
+Block = str | Sequence[Sequence[str]]
 
 
 def _percent(level: float) -> str:
@@ -72,7 +75,7 @@ def _region(stated: Statement, digits: int) -> Iterator[Block]:
         lines.append("k and the degrees of freedom vary with direction")
     if shape == "interval":
         (y,), (u,), (h,) = stated["estimate"], stated["u"], stated["half_widths"]
-        lines.append(f"from {to_uncertainty(y - h, u, digits)} to {to_uncertainty(y + h, u, digits)}")
+        lines.append(f"from {to_uncertainty(y, u, digits, plus=-h)} to {to_uncertainty(y, u, digits, plus=h)}")
     else:
         lines.append(f"{'area' if len(names) == 2 else 'volume'}: {significant(stated['volume'], digits)}")
     if shape == "ellipse":
@@ -96,7 +99,7 @@ def _region(stated: Statement, digits: int) -> Iterator[Block]:
 
 def _is_checked(stated: Statement) -> bool:
     """Whether there is both a first-order result and one by Monte Carlo."""
-    return "monte_carlo" in stated and not math.isnan(stated["monte_carlo"]["first_order_share"])
+    return "monte_carlo" in stated and stated["method"] != MONTE_CARLO
 
 
 def _monte_carlo(stated: Statement, digits: int) -> Iterator[Block]:
@@ -117,8 +120,7 @@ def _monte_carlo(stated: Statement, digits: int) -> Iterator[Block]:
     yield "\n".join(lines)
 
 
-def _certificate(stated: Statement, digits: int) -> Iterator[Block]:
-    """Everything about one region."""
+def _one_region(stated: Statement, digits: int) -> Iterator[Block]:
     names = stated["components"]
     yield _components(stated, digits)
     if len(names) > 1:
@@ -148,35 +150,43 @@ def _certificate(stated: Statement, digits: int) -> Iterator[Block]:
         yield from _monte_carlo(stated, digits)
 
 
-def _group_row(stated: Statement, region: Statement, digits: int) -> Iterator[tuple[str, str]]:
-    names = stated["components"]
-    for name, value, u in zip(names, stated["estimate"], stated["u"], strict=True):
-        yield from ((name, to_uncertainty(value, u, digits)), (f"u({name})", significant(u, digits)))
+def _listed(values: Floats | None, digits: int, count: int) -> list[str]:
+    """For each group, its row of values in one cell."""
+    if values is None:
+        return ["-"] * count
+    return list(map(", ".join, zip(*(column_to_uncertainty(x, x, digits) for x in values.T), strict=True)))
+
+
+def _group_columns(stated: Statement, region: Statement, digits: int) -> Iterator[tuple[str, list[str]]]:
+    names, count = stated["components"], len(stated["estimate"])
+
+    def each(values: Floats | None, text: Callable[[float], str]) -> list[str]:
+        return ["-"] * count if values is None else list(map(cache(text), values.tolist()))
+
+    for name, value, u in zip(names, stated["estimate"].T, stated["u"].T, strict=True):
+        yield name, column_to_uncertainty(value, u, digits)
+        yield f"u({name})", column_to_uncertainty(u, u, digits)
     if len(names) == 2:
-        yield "r", _correlation(stated["correlation"][0][1])
-    yield from (("method", region["method"]), ("dof", degrees_of_freedom(region["dof"])), ("k", _k(region)))
-    yield "reach", ", ".join(significant(h, digits) for h in _reach(region)) or "-"
+        yield "r", each(stated["correlation"][:, 0, 1], _correlation)
+    yield "method", [region["method"]] * count
+    yield "dof", each(region["dof"], degrees_of_freedom)
+    yield "k", each(region["k"], "{:.2f}".format)
+    yield "reach", _listed(region["half_widths"], digits, count)
     if len(names) > 1:
-        yield "semi-axes", ", ".join(significant(length, digits) for length in region.get("semi_axes", [])) or "-"
+        yield "semi-axes", _listed(region.get("semi_axes"), digits, count)
     if len(names) == 2:
-        yield "angle/°", _angle(region) if "axes" in region else "-"
-    yield from (("point", verdict) for verdict in _verdict(region))
+        yield "angle/°", each(major_axis_angle(region) if "axes" in region else None, "{:z.1f}".format)
+    if "contains" in region:
+        yield "point", ["inside" if inside else "outside" for inside in region["contains"]]
     if _is_checked(stated):
-        yield "Monte Carlo share", f"{stated['monte_carlo']['first_order_share']:.4f}"
-        yield "Monte Carlo u", ", ".join(significant(u, digits) for u in stated["monte_carlo"]["u"])
-
-
-def _group_table(statements: list[Statement], groups: Sequence[Group], digits: int) -> Iterator[Block]:
-    """One row for each group and method."""
-    rows = [
-        [(group.column, str(group)), *_group_row(stated, region, digits)]
-        for group, stated in zip(groups, statements, strict=True)
-        for region in (stated, *stated.get("compare", []))
-    ]
-    yield f"{_percent(statements[0]['level'])} regions, each for its own {groups[0].column}"
-    yield [[title for title, _ in rows[0]], *([cell for _, cell in row] for row in rows)]
+        yield "Monte Carlo share", each(stated["monte_carlo"]["first_order_share"], "{:.4f}".format)
+        yield "Monte Carlo u", _listed(stated["monte_carlo"]["u"], digits, count)
 
 
 def certificate(statement: Statement, groups: Sequence[Group], digits: int) -> Iterator[Block]:
-    statements = by_group(statement, groups)
-    return _group_table(statements, groups, digits) if groups else _certificate(statements[0], digits)
+    """Everything about one region, or a row for each group and method."""
+    if groups:
+        yield f"{_percent(statement['level'])} regions, each for its own {groups[0].column}"
+        yield table_of(statement, groups, lambda region: _group_columns(statement, region, digits))
+    else:
+        yield from _one_region(of_group(statement, 0), digits)

@@ -23,9 +23,16 @@ from ..files.tables.form import Note
 from .cautions import at_groups, caution, straddles_wrap
 from .inputs import about, about_batch
 from .model import Measurement
-from .statement import ASSUME_KNOWN_COVARIANCE, Statement, region_for, state_estimate, state_inputs, state_region
+from .statement import (
+    ASSUME_KNOWN_COVARIANCE,
+    MONTE_CARLO,
+    Statement,
+    region_for,
+    state_estimate,
+    state_inputs,
+    state_region,
+)
 
-MONTE_CARLO = "monte-carlo"
 _FEW_DOF_PER_COMPONENT = 5
 
 

@@ -1,4 +1,4 @@
-"""A statement at full precision, for other programs: JSON and CSV."""
+"""A statement at full precision, for other programs: JSON and CSV. A sweep is written column by column, for speed."""
 
 import csv
 import json
@@ -12,52 +12,79 @@ import numpy as np
 from ..files.writing import replacing
 from ..support.output import plain, to_json
 from .inputs import Group
-from .statement import Statement, by_group, major_axis_angle
+from .statement import Statement, major_axis_angle, of_group, table_of
 
 
-def _strict(array: np.ndarray) -> list[Any]:
-    return array.tolist() if np.isfinite(array).all() else plain(array)
+def _json_column(values: np.ndarray) -> list[str]:
+    distinct, places = np.unique(values, return_inverse=True)
+    items = distinct.tolist() if np.isfinite(distinct).all() else plain(distinct)
+    texts = json.dumps(items)[1:-1].split(", ")
+    return [texts[i] for i in places.tolist()]
+
+
+def _template(item: Any, columns: list[np.ndarray]) -> str:
+    """One group's JSON, with %s for each figure. The figures of all groups are added to ``columns``."""
+    if isinstance(item, dict):
+        return "{" + ", ".join(f'"{key}": {_template(value, columns)}' for key, value in item.items()) + "}"
+    if isinstance(item, list):
+        return "[" + ", ".join(_template(part, columns) for part in item) + "]"
+    if not isinstance(item, np.ndarray):
+        return json.dumps(item).replace("%", "%%")
+    if item.ndim > 1:
+        return _template(list(item.swapaxes(0, 1)), columns)
+    columns.append(item)
+    return "%s"
 
 
 def as_json(statement: Statement, groups: Sequence[Group]) -> str:
-    """A sweep has a line for each group, which is also several times quicker to write than indented JSON."""
-    statements = by_group(statement, groups, _strict)
+    """A sweep has a line for each group."""
     if not groups:
-        return to_json(statements[0])
-    lines = ",\n".join(map(json.JSONEncoder(allow_nan=False, check_circular=False).encode, statements))
+        return to_json(of_group(statement, 0))
+    columns: list[np.ndarray] = []
+    template = '{"group": %s, ' + _template(statement, columns).removeprefix("{")
+    distinct = {column.tobytes(): column for column in columns}  # Many figures stand twice, as in a covariance.
+    texts = {key: _json_column(column) for key, column in distinct.items()}
+    labels = [json.dumps(value) if isinstance(value, str) else repr(value) for _, value in groups]
+    rows = zip(labels, *(texts[column.tobytes()] for column in columns), strict=True)
+    lines = ",\n".join(template % row for row in rows)
     return f'{{"by": {json.dumps(groups[0].column)}, "regions": [\n{lines}\n]}}'
 
 
-def _cells(stated: Statement, region: Statement) -> Iterator[tuple[str, Any]]:
+def _figures(stated: Statement, region: Statement) -> Iterator[tuple[str, Any]]:
+    """Each column's title, with its array over the groups, its one value for all, or None."""
     names = stated["components"]
-    yield from zip(names, stated["estimate"], strict=True)
-    yield from ((f"u({name})", u) for name, u in zip(names, stated["u"], strict=True))
+
+    def for_components(title: str, values: np.ndarray | None) -> Iterator[tuple[str, Any]]:
+        for j, name in enumerate(names):
+            yield title.format(name=name, number=j + 1), None if values is None else values[:, j]
+
+    yield from for_components("{name}", stated["estimate"])
+    yield from for_components("u({name})", stated["u"])
     for j, k in combinations(range(len(names)), 2):
-        yield f"r({names[j]}; {names[k]})", stated["correlation"][j][k]
-    yield from ((key, region[key]) for key in ("method", "level", "dof", "k"))
-    blank = [None] * len(names)
-    yield from ((f"reach({name})", h) for name, h in zip(names, region["half_widths"] or blank, strict=True))
+        yield f"r({names[j]}; {names[k]})", stated["correlation"][:, j, k]
+    for key in ("method", "level", "dof", "k"):
+        yield key, region[key]
+    yield from for_components("reach({name})", region["half_widths"])
     if len(names) > 1:
-        yield from ((f"semi-axis {j}", a) for j, a in enumerate(region.get("semi_axes", blank), start=1))
+        yield from for_components("semi-axis {number}", region.get("semi_axes"))
     if len(names) == 2:
         yield "angle/deg", major_axis_angle(region) if "axes" in region else None
     yield "volume", region["volume"]
     if "contains" in region:
         yield "contains", region["contains"]
     if check := stated.get("monte_carlo"):
-        yield from ((f"Monte Carlo {name}", y) for name, y in zip(names, check["estimate"], strict=True))
-        yield from ((f"Monte Carlo u({name})", u) for name, u in zip(names, check["u"], strict=True))
+        yield from for_components("Monte Carlo {name}", check["estimate"])
+        yield from for_components("Monte Carlo u({name})", check["u"])
         yield "Monte Carlo share", check["first_order_share"]
 
 
 def write_csv(statement: Statement, groups: Sequence[Group], path: Path) -> None:
     """A row for each group and method. A figure that a method does not have is an empty cell."""
-    rows = []
-    for i, stated in enumerate(by_group(statement, groups, _strict)):
-        group = [(groups[i].column, str(groups[i]))] if groups else []
-        rows += [[*group, *_cells(stated, region)] for region in (stated, *stated.get("compare", []))]
+
+    def columns(region: Statement) -> Iterator[tuple[str, list[Any]]]:
+        for title, values in _figures(statement, region):
+            yield title, np.broadcast_to(values, len(statement["estimate"])).tolist()
+
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(title for title, _ in rows[0])
-        writer.writerows([cell for _, cell in row] for row in rows)
+        csv.writer(file, lineterminator="\n").writerows(table_of(statement, groups, columns))

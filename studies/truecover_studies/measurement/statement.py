@@ -1,10 +1,9 @@
 """What is stated about a measurement's regions, at full precision: the JSON of ``truecover region``.
 
-Every array in a statement has the groups as its first axis, until `by_group` takes it apart.
+Every array in a statement has the groups as its first axis, until `of_group` picks one.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from .model import Measurement, budget_of_group
 Statement = dict[str, Any]
 
 METHOD_NAMES = (*METHODS, "calibrated", "gauss")
+MONTE_CARLO = "monte-carlo"
 ASSUME_KNOWN_COVARIANCE = ("chi2", "chebyshev", "gauss")
 
 
@@ -107,27 +107,28 @@ def state_region(budget: Budget, region: Region, method: str, level: float, poin
     return stated
 
 
-def by_group(
-    statement: Statement, groups: Sequence[Group], as_list: Callable[[np.ndarray], list] = np.ndarray.tolist
-) -> list[Statement]:
-    """A statement for each group, or the only one, in Python's own types."""
-    count = len(groups) or 1
-
-    def split(item: Any) -> list[Any]:
-        if isinstance(item, np.ndarray):
-            return as_list(item)
-        if isinstance(item, dict):
-            return [dict(zip(item, values, strict=True)) for values in split(list(item.values()))]
-        if isinstance(item, list) and item:
-            return list(zip(*map(split, item), strict=True))
-        return [item] * count
-
-    if not groups:
-        return split(statement)
-    return [{"group": group.value, **stated} for group, stated in zip(groups, split(statement), strict=True)]
+def of_group(item: Any, i: int) -> Any:
+    """What a statement, or a part of one, says of one group, in Python's own types."""
+    if isinstance(item, dict):
+        return {key: of_group(value, i) for key, value in item.items()}
+    if isinstance(item, list):
+        return [of_group(part, i) for part in item]
+    return item[i].tolist() if isinstance(item, np.ndarray) else item
 
 
-def major_axis_angle(region: Statement) -> float:
-    """The direction of one ellipse's longer axis, in degrees above −90 and up to 90."""
-    x, y = region["axes"][0]
-    return 90 - (90 - math.degrees(math.atan2(y, x))) % 180
+def table_of(
+    statement: Statement, groups: Sequence[Group], columns: Callable[[Statement], Iterable[tuple[str, list[Any]]]]
+) -> list[Sequence[Any]]:
+    """A header, and a row for each group and method. ``columns`` gives the titles and cells of one method's regions."""
+    labels = [(groups[0].column, [str(group) for group in groups])] if groups else []
+    rows_by_method = []
+    for region in (statement, *statement.get("compare", [])):
+        titles, cells = zip(*labels, *columns(region), strict=True)
+        rows_by_method.append(zip(*cells, strict=True))
+    return [titles, *(row for rows in zip(*rows_by_method, strict=True) for row in rows)]
+
+
+def major_axis_angle(region: Statement) -> Floats:
+    """The direction of an ellipse's longer axis, in degrees above −90 and up to 90."""
+    axis = np.asarray(region["axes"])[..., 0, :]
+    return 90 - (90 - np.degrees(np.arctan2(axis[..., 1], axis[..., 0]))) % 180
