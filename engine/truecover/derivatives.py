@@ -92,7 +92,9 @@ def _differentiate(ladder: _Ladder) -> Derivative:
     change[np.isnan(change)] = np.inf
 
     # Extended precision shows what the function loses inside, which the spacing of its results does not.
-    precise_above, precise_below = ladder.both_sides(steps, np.longdouble)
+    precise_above, precise_below = above, below
+    if ladder.model.takes_long_doubles(ladder.x[0], ladder.y.shape[-1]):
+        precise_above, precise_below = ladder.both_sides(steps, np.longdouble)
     lost = np.maximum(np.abs(precise_above - above), np.abs(precise_below - below)).astype(float)
     noise = np.spacing(np.maximum(np.abs(above), np.abs(below)))
     noise = np.fmax(noise, np.fmax.accumulate(lost, axis=0))

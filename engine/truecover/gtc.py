@@ -1,6 +1,5 @@
 """Budgets from the uncertain numbers of GTC, the GUM Tree Calculator. GTC itself is never imported."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ def _real_parts(number: Any) -> list[Any]:
         return [number]
     if hasattr(getattr(number, "real", None), "_u_components"):
         return [number.real, number.imag]
-    if isinstance(number, Iterable) and not isinstance(number, str):
+    if np.iterable(number) and not isinstance(number, str):
         return [part for item in number for part in _real_parts(item)]
     raise InputError(f"from_gtc takes GTC's uncertain numbers, or a list of them, not {type(number).__name__}")
 

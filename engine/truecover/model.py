@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -29,8 +30,10 @@ def complex_flags(complex_inputs: ComplexInputs, sizes: Sequence[int]) -> list[b
     return flags
 
 
-def _components(result: Any, shape: tuple[int, ...]) -> list[Floats]:
+def _components(result: Any, shape: tuple[int, ...]) -> list[Any]:
     """The real components of a number or of a sequence of numbers, each of the given shape."""
+    if isinstance(result, float | np.longdouble) and not shape:  # The usual result of a call for a single point.
+        return [result]
     if isinstance(result, list | tuple) or np.ndim(result) > len(shape):
         return [component for item in result for component in _components(item, shape)]
     if result is None:
@@ -55,13 +58,14 @@ class Model:
 
     def _call(self, x: Floats) -> Floats:
         """The function at one point, (q,), or at many, (n, q). It gets copies, which it is free to change."""
-        blocks = np.split(x.T.copy(), np.cumsum(self.sizes)[:-1])
+        components = x.T.copy()
+        blocks = [components[end - size : end] for size, end in zip(self.sizes, accumulate(self.sizes), strict=True)]
         arguments = [
             block[0] + 1j * block[1] if as_complex else block[0] if len(block) == 1 else block
             for block, as_complex in zip(blocks, self.is_complex, strict=True)
         ]
         with np.errstate(all="ignore"):
-            return np.stack(_components(self.function(*arguments), x.shape[:-1]), axis=-1)
+            return np.ascontiguousarray(np.array(_components(self.function(*arguments), x.shape[:-1])).T)
 
     def at(self, x: Floats) -> Floats:
         """The measurand at one point where the function must work."""
@@ -78,6 +82,10 @@ class Model:
         except Exception:  # Functions refuse a point in many ways: a table's IndexError, an assertion.
             return np.full(p, np.nan)
         return y if len(y) == p else np.full(p, np.nan)  # Python's (-1.0) ** 0.5 is complex.
+
+    def takes_long_doubles(self, x: Floats, p: int) -> bool:
+        """Whether the function works at a point in extended precision, as most of SciPy does not."""
+        return bool(np.isfinite(self._or_nan(x.astype(np.longdouble), p)).all())
 
     def __call__(self, x: Floats, p: int) -> Floats:
         """The measurand's p components at each row of x, (n, q); NaN outside the function's domain.

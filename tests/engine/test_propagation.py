@@ -11,6 +11,7 @@ from truecover import (
     Estimate,
     InputError,
     NonFiniteError,
+    PropagationWarning,
     confidence_region,
     gaussian_coverage_factor,
     propagate,
@@ -18,6 +19,8 @@ from truecover import (
     total_variance_dof,
     type_a,
 )
+
+CURVED = pytest.mark.filterwarnings("ignore::truecover.PropagationWarning")
 
 # JCGM 100:2008, Table H.2.
 H2 = np.array(
@@ -80,6 +83,7 @@ def test_complex_propagation_agrees_with_gtc_on_random_budgets(seed):
         (lambda x: min(x, 1), 0.9, 0.5, 1, 1e-12),
     ],
 )
+@CURVED
 def test_derivatives_of_awkward_functions(function, value, u, slope, tolerance):
     budget = propagate(function, [Estimate(value, u**2)])
     assert budget.standard_uncertainty == pytest.approx([abs(slope) * u], rel=tolerance)
@@ -148,7 +152,8 @@ def test_monte_carlo_regions_hold_the_level_of_the_true_distribution():
 
 def test_monte_carlo_shows_what_the_linearisation_misses():
     x = Estimate(0, 1)
-    assert propagate(np.square, [x]).standard_uncertainty == [0]
+    with pytest.warns(PropagationWarning, match="misleading"):
+        assert propagate(np.square, [x]).standard_uncertainty == [0]
     sample = propagate_distributions(np.square, [x], trials=TRIALS, rng=1)
     assert sample.value == pytest.approx([1], abs=4 * math.sqrt(2 / TRIALS))  # χ²(1), with fourth central moment 60.
     assert sample.covariance.item() == pytest.approx(2, abs=4 * math.sqrt((60 - 4) / TRIALS))
@@ -180,6 +185,7 @@ def test_monte_carlo_refusals():
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
+@CURVED
 def test_the_choice_of_step_does_not_depend_on_the_measurands_unit(unit):
     budget = propagate(lambda x: unit / x, [Estimate(1, 7**2)])
     assert budget.standard_uncertainty / unit == pytest.approx([7], rel=1e-7)

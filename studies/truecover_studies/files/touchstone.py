@@ -84,7 +84,7 @@ def _fault(parsed: Any) -> str | None:
         return "its numbers do not fill the matrix at every frequency"
     if parsed.noise is not None and parsed.noise.shape[1] != _NOISE_COLUMNS:
         return f"its frequencies fall after {parsed.f[-1]:.15g} Hz; give each sweep a file of its own"
-    if parsed.parameter in "ghy" and parsed.version == "1.0":
+    if parsed.parameter in "ghy" and parsed.version == "1.0" and (parsed.z0 != 1).any():
         return f"scikit-rf does not scale {parsed.parameter.upper()}-parameters as version 1 does; save S-parameters"
     is_half_a_two_port = parsed.rank == 2 and parsed.s_flat.shape[1] == 3
     if is_half_a_two_port and not np.array_equal(parsed.s[:, 0, 1], parsed.s_flat[:, 1]):

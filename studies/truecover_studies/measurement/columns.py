@@ -16,7 +16,7 @@ POLAR_FORMS = ("mag-deg", "mag-rad", "db-deg", "db-rad")
 
 # What a header can say that its column is. The first that fits counts, so "magnitude (dB)" is in dB.
 _WORDS = {
-    "db": {"db", "dbm", "dbv", "dbc", "decibel", "decibels", "logmag", "mlog"},
+    "db": {"db", "dbm", "dbv", "dbc", "decibel", "decibels", "mlog"},
     "deg": {"deg", "degs", "degree", "degrees", "°"},
     "rad": {"rad", "rads", "radian", "radians"},
     "im": {"im", "imag", "imaginary"},
@@ -34,6 +34,7 @@ _MEANINGS = {
     "re": "a real part",
 }
 _NO_ANGLE = re.compile(r"(°|deg(rees?)?)[ _]?([CFK]\b|celsius)|\b(in|out.of).phase", re.IGNORECASE)
+_DECIBELS = re.compile(r"dB|(?i:log.?mag)")
 ANGLES = ("deg", "rad", "angle")
 
 
@@ -43,7 +44,7 @@ def stated_kind(heading: str) -> str | None:
     >>> [stated_kind(text) for text in ("S11(DB)", "phaseDeg", "|S21|", "T (°C)", "radius")]
     ['db', 'deg', 'mag', None, None]
     """
-    text = _NO_ANGLE.sub("", heading).replace("dB", " db")
+    text = _DECIBELS.sub(" db ", _NO_ANGLE.sub("", heading))
     words = set(re.findall(r"[a-z]+|[°|∠]", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower()))
     return next((kind for kind, marks in _WORDS.items() if words & marks), None)
 

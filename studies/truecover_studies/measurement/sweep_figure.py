@@ -62,6 +62,8 @@ def _draw_sweep(
         plane.plot(*estimate.T, color="0.7", linewidth=0.8, zorder=1)
         regions = {method: [member(batch, i) for i in shown] for method, batch in evaluation.regions.items()}
         labels = [EngFormatter(sep="")(groups[i].value) if x[-1] >= 1e6 else str(groups[i]) for i in shown]
+        if len(shown) < len(x):  # More labels would run into each other.
+            labels[1:-1] = [""] * (len(shown) - 2)
         draw_outlines(plane, regions, labels, point, [0, 1])
         plane.margins(0.12)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)

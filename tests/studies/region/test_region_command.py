@@ -10,32 +10,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from truecover_studies.measurement.rounding import significant, to_uncertainty
+from truecover_studies.measurement.rounding import column_to_uncertainty, significant, to_uncertainty
 from truecover_studies.measurement.statement import METHOD_NAMES
 
-EXAMPLES = Path(__file__).parents[2] / "examples"
+EXAMPLES = Path(__file__).parents[3] / "examples"
 H2 = [EXAMPLES / "gum-h2.csv", "--model", f"{EXAMPLES / 'gum_h2.py'}:impedance"]
 PAIR = [EXAMPLES / "simulated-sample.csv", EXAMPLES / "simulated-reference.csv"]
 SWEEP = EXAMPLES / "simulated-sweep.csv"
-
-
-@pytest.fixture
-def region(cli):
-    def run(*arguments):
-        outcome = cli("region", *arguments, "--json")
-        assert outcome.status == 0, outcome.err
-        return json.loads(outcome.out)
-
-    return run
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(name, text):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return tmp_path / name
-
-    return write
 
 
 def test_gum_h2(cli, region):
@@ -237,3 +218,13 @@ def test_every_problem_of_a_budget_is_listed_with_its_line(cli, write):
 )
 def test_rounding(value, u, expected):
     assert (to_uncertainty(value, u), significant(u)) == expected
+
+
+@pytest.mark.parametrize("digits", [1, 2, 5])
+def test_a_column_is_rounded_as_each_of_its_values(digits):
+    rng = np.random.default_rng(digits)
+    scale = 10.0 ** rng.integers(-12, 6, 2000)
+    u = rng.choice([0, 0.95, 0.995, 0.9949, 1, 1.25, 1.05, *rng.uniform(1, 10, 20)], 2000) * scale
+    values = rng.normal(0, 30, 2000).round(2) * scale * 10.0 ** rng.choice([-3, 0, 0, 9], 2000)
+    for x in (values, u):
+        assert column_to_uncertainty(x, u, digits) == [to_uncertainty(*pair, digits) for pair in zip(x, u, strict=True)]
