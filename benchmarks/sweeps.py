@@ -21,7 +21,7 @@ import random_models
 from truecover.derivatives import TOLERANCE
 
 POINTS, SWEEPS, TARGET = 10_001, 5, 3
-MODELS = 300
+MODELS = 200
 
 
 def write_sweeps(folder):

@@ -44,10 +44,12 @@ class Network:
         return {f"S{i + 1}{between}{j + 1}": self.s[:, i, j] for i, j in product(range(self.ports), repeat=2)}
 
 
-def is_touchstone(path: Path) -> bool:
-    """By its name, or else by its option line, which a reader of tables would pass over as a comment."""
-    if _SUFFIX.fullmatch(path.suffix):
-        return True
+def has_touchstone_name(path: Path) -> bool:
+    return bool(_SUFFIX.fullmatch(path.suffix))
+
+
+def has_option_line(path: Path) -> bool:
+    """Whether a file has Touchstone's option line, which a reader of tables would pass over as a comment."""
     if not path.is_file():  # A pipe can be read only once.
         return False
     with path.open("rb") as file:
@@ -97,7 +99,7 @@ def _fault(parsed: Any) -> str | None:
 
 def read_touchstone(path: Path, encoding: str | None, note: Note) -> Network:
     text = read_text(path, encoding, note=lambda _: None)  # Only comments can depend on a guessed code page.
-    if not _SUFFIX.fullmatch(path.suffix) and "[version]" not in text.lower():
+    if not has_touchstone_name(path) and "[version]" not in text.lower():
         raise InputError(f"{path} looks like Touchstone, whose name must give its ports; rename it to .s1p, .s2p...")
     parsed = _parse(path, text)
     if fault := _fault(parsed):

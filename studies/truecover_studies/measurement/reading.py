@@ -8,7 +8,6 @@ from truecover import InputError
 
 from ..files.tables.form import Note
 from ..files.tables.table import matches
-from ..files.touchstone import is_touchstone
 from ..files.usercode import load_object
 from .inputs import Term, about
 from .linear import linear_measurement
@@ -23,7 +22,7 @@ def terms_of_files(files: Sequence[Path], reader: SampleReader, *, repeats: bool
     for path in files:
         if path.suffix.lower() in (".yaml", ".yml", ".json"):
             raise InputError(f"{path} looks like a budget file, not observations; give it with --budget")
-    is_sweep = any(map(is_touchstone, files))
+    is_sweep = any(map(reader.is_touchstone, files))
     if is_sweep and reader.by is not None and not matches(reader.by, [FREQUENCY]):
         raise InputError(f"Touchstone files are grouped by {FREQUENCY}, not by {reader.by!r}")
     samples = [files] if repeats or is_sweep else [[path] for path in files]

@@ -11,7 +11,7 @@ from truecover import InputError
 
 from ..files.tables import Table
 from ..files.tables.form import Note
-from ..files.touchstone import is_touchstone, read_touchstone
+from ..files.touchstone import has_option_line, has_touchstone_name, read_touchstone
 from .cautions import caution, check_observations
 from .columns import ANGLES, stated_kind
 from .inputs import Input, Term
@@ -43,6 +43,10 @@ class SampleReader:
     by: str | None = None
     pairs: bool = False
     skip_missing: bool = False
+
+    def is_touchstone(self, path: Path) -> bool:
+        """A file of another name is a table if the user says how to group its rows, whatever its comments hold."""
+        return has_touchstone_name(path) or (self.by is None and has_option_line(path))
 
     def _columns(self, table: Table, first: Table, selection: Selection) -> list[int]:
         """Repeats that have a header are matched to the first by name."""
@@ -96,7 +100,7 @@ class SampleReader:
         paths = selections[0].paths
         if len({path.resolve() for path in paths}) < len(paths):
             raise InputError("a file is given twice among the repeats of one sweep")
-        if len(kinds := set(map(is_touchstone, paths))) > 1:
+        if len(kinds := set(map(self.is_touchstone, paths))) > 1:
             raise InputError("the repeats of a sweep must be all Touchstone files or all tables")
         parts = self._from_touchstone(paths, selections) if kinds.pop() else self._from_tables(paths, selections)
         sample = side_by_side(parts)

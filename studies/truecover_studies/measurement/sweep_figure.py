@@ -66,6 +66,8 @@ def _draw_sweep(
             labels[1:-1] = [""] * (len(shown) - 2)
         draw_outlines(plane, regions, labels, point, [0, 1])
         plane.margins(0.12)
+        if names[0].startswith("Re "):  # The parts of a complex number have one unit.
+            plane.set_aspect("equal", adjustable="datalim")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.suptitle(literal(title))
     return figure

@@ -60,6 +60,12 @@ def test_a_doubtful_pair_is_refused(refusal, write, header, options, message):
     assert message in refusal(write("z.csv", table(header, PARTS["db"], PARTS["deg"])), *options)
 
 
+def test_a_budget_states_its_own_polar_form(region, write, budget):
+    write("z.csv", table("a,b", PARTS["db"], PARTS["rad"]))
+    result = region(*budget("{observations: z.csv, polar: db-rad}"))
+    assert complex(*result["estimate"]) == pytest.approx(Z.mean())
+
+
 def test_a_short_circuit_stays_one(cases, region):
     assert "give --polar" in region("short-mag-deg.csv", "--model", "models.py:from_polar")["stderr"]
     result = region("short-mag-deg.csv", "--polar", "mag-deg")

@@ -211,3 +211,9 @@ def test_audit_takes_sweeps(cases):
     measurements = MeasurementOptions(files=list(map(Path, SWEEPS))).read()
     assert [x.group.value for x in measurements] == [1e9, 2e9, 3e9, 4e9]
     assert (measurements[3].budget.value.tolist(), measurements[3].budget.dofs) == (pytest.approx([0.26, -0.34]), [2])
+
+
+def test_sweeps_pasted_into_one_table_are_read_with_by(cases, region, write):
+    pasted = write("all.txt", "".join(Path(path).read_text() for path in SWEEPS))
+    results = region(pasted, "--by", "1", "--complex")["regions"]
+    assert_allclose([x["covariance"] for x in results], [x["covariance"] for x in region(*SWEEPS)["regions"]])
