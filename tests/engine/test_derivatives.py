@@ -30,7 +30,7 @@ extended = pytest.mark.skipif(not HAS_EXTENDED_PRECISION, reason="needs a long d
 def test_random_models_agree_with_gtc_or_are_refused(kind, library):
     results = [random_models.compare(kind, library, seed) for seed in range(20)]
     assert max(error for error in results if error is not None) < TOLERANCE
-    # More than half of the models near a cut are within a millionth of an uncertainty of it.
+    # Most models near a cut are on it, or within a millionth of an uncertainty of it.
     assert results.count(None) <= {"plain": 0, "branch cut": 14}.get(kind, 3)
 
 

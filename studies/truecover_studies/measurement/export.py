@@ -16,10 +16,11 @@ from .statement import Statement, major_axis_angle, of_group, table_of
 
 
 def _json_column(values: np.ndarray) -> list[str]:
-    distinct, places = np.unique(values, return_inverse=True)
-    items = distinct.tolist() if np.isfinite(distinct).all() else plain(distinct)
-    texts = json.dumps(items)[1:-1].split(", ")
-    return [texts[i] for i in places.tolist()]
+    """Each value as JSON. Pydantic writes the same digits as ``repr``, several times faster."""
+    from pydantic_core import to_json as quick_json
+
+    items = values.tolist() if np.isfinite(values).all() else plain(values)
+    return quick_json(items).decode()[1:-1].split(",")
 
 
 def _template(item: Any, columns: list[np.ndarray]) -> str:
@@ -42,10 +43,8 @@ def as_json(statement: Statement, groups: Sequence[Group]) -> str:
         return to_json(of_group(statement, 0))
     columns: list[np.ndarray] = []
     template = '{"group": %s, ' + _template(statement, columns).removeprefix("{")
-    distinct = {column.tobytes(): column for column in columns}  # Many figures stand twice, as in a covariance.
-    texts = {key: _json_column(column) for key, column in distinct.items()}
     labels = [json.dumps(value) if isinstance(value, str) else repr(value) for _, value in groups]
-    rows = zip(labels, *(texts[column.tobytes()] for column in columns), strict=True)
+    rows = zip(labels, *map(_json_column, columns), strict=True)
     lines = ",\n".join(template % row for row in rows)
     return f'{{"by": {json.dumps(groups[0].column)}, "regions": [\n{lines}\n]}}'
 
@@ -83,7 +82,12 @@ def write_csv(statement: Statement, groups: Sequence[Group], path: Path) -> None
 
     def columns(region: Statement) -> Iterator[tuple[str, list[Any]]]:
         for title, values in _figures(statement, region):
-            yield title, np.broadcast_to(values, len(statement["estimate"])).tolist()
+            if not isinstance(values, np.ndarray):
+                yield title, [values] * len(statement["estimate"])
+            elif np.isfinite(values).all():
+                yield title, _json_column(values)
+            else:
+                yield title, plain(values)
 
     path.parent.mkdir(parents=True, exist_ok=True)
     with replacing(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
