@@ -20,7 +20,7 @@ from truecover.checks import Floats
 from truecover.linalg import try_whitening
 
 from ..files.tables.form import Note
-from .cautions import at_groups, caution, straddles_wrap
+from .diagnostics import at_groups, caution, straddles_wrap
 from .inputs import about, about_batch
 from .model import Measurement
 from .statement import (

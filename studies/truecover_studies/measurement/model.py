@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from truecover import Budget
 from truecover.propagation import CURVED, FirstOrder, describe_curvature
 
-from .cautions import at_groups, caution
+from .diagnostics import at_groups, caution
 from .inputs import Group, Input, Term, about_batch, aligned
 
 

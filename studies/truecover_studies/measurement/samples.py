@@ -12,8 +12,8 @@ from truecover import InputError
 from ..files.tables import Table
 from ..files.tables.form import Note
 from ..files.touchstone import has_option_line, has_touchstone_name, read_touchstone
-from .cautions import caution, check_observations
 from .columns import ANGLES, stated_kind
+from .diagnostics import caution, check_observations
 from .inputs import Input, Term
 from .observations import Observations, complete_rows, observe_table, side_by_side
 from .repeats import observe_networks, pooled
