@@ -6,7 +6,6 @@ It needs an otherwise idle machine, and starts clusters on loopback. Exits with 
 from timing import seconds  # isort: skip
 
 import operator
-import os
 import subprocess
 import sys
 import tempfile
@@ -26,8 +25,9 @@ from truecover_studies.design.study import BUNDLED
 from truecover_studies.kernel.driver import Kernel
 from truecover_studies.running import chunks
 from truecover_studies.running.run import Runner
+from truecover_studies.support.machine import usable_cores
 
-CORES = os.cpu_count()
+CORES = usable_cores()
 
 
 def command(*arguments):
@@ -75,7 +75,7 @@ def task_cost():
     study = Study(methods="tv", trials=2000 * 512, grid={"n1": 4, "n2": 4})
     with Runner() as runner, tempfile.TemporaryDirectory() as out:
         runner.run(study.with_trials(10**7))
-        chunks.Cutter._allowance = lambda self: 0
+        chunks.ChunkCutter.seconds = 0
         return seconds(partial(runner.run, study, Path(out)), repeats=1)[0] / 2000
 
 
