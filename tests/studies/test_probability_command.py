@@ -73,3 +73,10 @@ def test_bad_input(cli, arguments, message):
     outcome = cli("probability", *arguments.split())
     assert (outcome.status, outcome.out) == (2, "")
     assert message in outcome.err
+
+
+def test_what_a_density_prints_stays_out_of_the_result(cli, tmp_path):
+    (tmp_path / "chatty.py").write_text("def flat(x):\n    print('called')\n    return 0 * x[:, 0] + 0.1\n")
+    outcome = cli("probability", "--half-width", 1, "--density", f"{tmp_path / 'chatty.py'}:flat", "--json")
+    assert json.loads(outcome.out)["probability"] == pytest.approx(0.4)
+    assert "called" in outcome.err

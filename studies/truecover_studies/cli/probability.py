@@ -1,21 +1,30 @@
 """``truecover probability``"""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 import typer
-from scipy import special
 
-import truecover
-from truecover import Box, Ellipsoid, InputError, Region
+from truecover import Box, InputError, bootstrap_probability
 from truecover.checks import Floats, as_covariance
-from truecover.probability.distributions import named_distribution
+from truecover.probability.distributions import DistributionName
 
+from ..files.usercode import load_object
 from ..measurement.observations import read_rows
+from ..measurement.probability import (
+    Probability,
+    Size,
+    accuracy_of,
+    integrate_named,
+    integrate_own,
+    probability_of,
+    region_of,
+    size_for,
+)
 from ..measurement.rounding import to_uncertainty
 from .common import Json, Seed, print_json, print_table
 from .groups import with_option_groups
@@ -23,6 +32,13 @@ from .measurement import Columns, split_names
 from .table_options import SkipMissing, TableOptions
 
 Result = dict[str, Any]
+
+_SHAPES = {
+    "--half-width": ["box"],
+    "--radius": ["disc"],
+    "--k": ["box", "ellipsoid"],
+    "--level": ["box", "disc", "ellipsoid"],
+}
 
 
 def _numbers(text: str | None, option: str) -> Floats | None:
@@ -56,75 +72,32 @@ class Spread:
             if u is not None or r is not None or len(entries) != p * p:
                 raise InputError("--covariance needs all p × p entries, row by row, and neither --u nor --correlation")
             return as_covariance(entries.reshape(p, p), "--covariance")
-        implied = [len(x) for x in (u, *lists) if x is not None and len(x) > 1]
-        p = self.dimension or (implied[0] if implied else 2 if r is None else 1 + math.isqrt(2 * len(r)))
+        lengths = [len(x) for x in (u, *lists) if x is not None and len(x) > 1]
+        if self.dimension:
+            p = self.dimension
+        elif lengths:
+            p = lengths[0]
+        else:
+            p = 2 if r is None else 1 + math.isqrt(2 * len(r))  # The upper triangle has p(p − 1)/2 entries.
         return as_covariance(covariance_from(1 if u is None else u, r, p, "--u"), "the covariance")
 
 
-def _ellipsoid_factors(p: int, level: float) -> Result:
-    result = {"k": truecover.gaussian_coverage_factor(p, level=level)}
-    result["chebyshev_k"] = truecover.chebyshev_coverage_factor(p, level=level)
-    return result | ({"gauss_k": truecover.gauss_inequality_coverage_factor(level=level)} if p == 1 else {})
-
-
-def _ellipsoid_probabilities(p: int, k: float) -> Result:
-    result = {"probability": special.gammainc(p / 2, k * k / 2), "chebyshev_bound": max(1 - p / k / k, 0)}
-    gauss = 1 - 4 / (9 * k * k) if k * k >= 4 / 3 else k / math.sqrt(3)
-    return result | ({"gauss_bound": gauss} if p == 1 else {})
-
-
-def _sizes(shape: str, level: float, given: dict[str, Any]) -> Result:
-    if shape == "ellipsoid":
-        return _ellipsoid_factors(len(given["covariance"]), level)
-    if shape == "disc":
-        return {"radius": truecover.disc_radius(level=level, **given)}
-    k, u = truecover.box_coverage_factor(level=level, **given), np.sqrt(np.diag(given["covariance"]))
-    return {"half_width": k * u[0] if np.ptp(u) == 0 else truecover.box_half_width(level=level, **given), "k": k}
-
-
-def _exact(shape: str, region: Any, given: dict[str, Any]) -> Result:
-    if shape == "ellipsoid":
-        return _ellipsoid_probabilities(region.dimension, float(region.k))
-    if shape == "disc":
-        return {"probability": truecover.disc_probability(region.k, **given)}
-    return {"probability": truecover.box_probability(region.half_widths, **given)}
-
-
-def _region(shape: str, size: Floats, centre: Floats, covariance: Floats) -> Region:
-    if shape == "box":
-        return Box(centre, size)
-    if shape == "disc" and len(centre) != 2:
-        raise InputError(f"a disc needs 2 components, not {len(centre)}")
-    return Ellipsoid(centre, np.eye(2) if shape == "disc" else covariance, size[0])
-
-
-def _users_density(spec: str) -> Callable[[Floats], Any]:
-    from ..files.usercode import load_object
-
-    function = load_object(spec)
-
-    def density(points: Floats) -> Any:
-        try:
-            return function(points)
-        except Exception as error:
-            raise InputError(
-                f"{spec} failed on points of shape {points.shape}: {type(error).__name__}: {error}"
-            ) from None
-
-    return density
-
-
 def _shape(shape: str | None, sizes: dict[str, Any]) -> str:
+    """The shape that goes with the one option that gives a size."""
     chosen = [option for option, value in sizes.items() if value is not None]
     if len(chosen) != 1:
         raise InputError("give one of --half-width, --radius and --k for a probability, or --level for a size")
-    fitting = {"--half-width": ["box"], "--radius": ["disc"], "--k": ["box", "ellipsoid"]}
-    shapes = fitting.get(chosen[0], ["box", "disc", "ellipsoid"])
+    option = chosen[0]
+    shapes, size = _SHAPES[option], np.asarray(sizes[option])
     if shape not in (None, *shapes):
-        raise InputError(f"with {chosen[0]}, --shape must be {' or '.join(shapes)}, not {shape!r}")
-    if chosen != ["--level"] and not np.all(np.isfinite(size := sizes[chosen[0]]) & (np.asarray(size) > 0)):
-        raise InputError(f"{chosen[0]} must be positive and finite")
+        raise InputError(f"with {option}, --shape must be {' or '.join(shapes)}, not {shape!r}")
+    if option != "--level" and not np.all(np.isfinite(size) & (size > 0)):
+        raise InputError(f"{option} must be positive and finite")
     return shape or shapes[0]
+
+
+def _known(record: Any) -> Result:
+    return {name: value for name, value in asdict(record).items() if value is not None}
 
 
 @with_option_groups
@@ -182,7 +155,7 @@ def probability(
     if sample is not None:
         table = reading.read(sample)
         chosen = [table.column(name) for name in split_names(columns)] or table.numeric_columns()
-        rows = read_rows(table, chosen, skip_missing=skip_missing)[1]
+        _, rows, _ = read_rows(table, chosen, skip_missing=skip_missing)
         spread = replace(spread, dimension=rows.shape[1])
     covariance = spread.matrix(widths, centre)
     p = len(covariance)
@@ -190,39 +163,25 @@ def probability(
         if values is not None and len(values) not in (1, p):
             raise InputError(f"{option} has {len(values)} values for {p} components")
     centre = np.broadcast_to(centre, p)
-    if shape == "ellipsoid" and not own and (centre.any() or distribution != "normal"):
-        raise InputError("an ellipsoid's probability is for the normal distribution, with no --offset")
 
-    result: Result = {"shape": shape, "dimension": p, "offset": centre}
-    given: dict[str, Any] = {"covariance": covariance, "offset": centre, "distribution": distribution}
-    if not own:
-        result |= given
-    if level is not None:
-        result |= {"probability": level} | _sizes(shape, level, given)
-        radius, k = result.get("radius"), result.get("k")
-    if shape == "box" and widths is None:
-        widths = k * np.sqrt(np.diag(covariance))
-    region = _region(shape, np.array(widths if shape == "box" else [radius or k]), centre, covariance)
-    result |= {name: size for name, size in (("radius", radius), ("k", k)) if size is not None}
+    family = cast(DistributionName, distribution)  # The engine refuses any other name.
+    size = Size(widths, radius, k) if level is None else size_for(shape, level, covariance, centre, family)
+    region = region_of(shape, size, covariance, centre)
+    result: Result = {"shape": shape, "dimension": p, "offset": centre, **_known(size)}
     if isinstance(region, Box):
         result["half_widths"] = region.half_widths
-
     if rows is not None:
-        result |= asdict(
-            truecover.bootstrap_probability(rows, region, resamples=resamples, size=resample_size, rng=seed)
-        )
+        result |= asdict(bootstrap_probability(rows, region, resamples=resamples, size=resample_size, rng=seed))
     elif density is not None:
-        result |= asdict(
-            truecover.integrate_density(_users_density(density), region, points=monte_carlo or 10**6, rng=seed)
-        )
+        points = monte_carlo or 10**6
+        result |= asdict(integrate_own(load_object(density), region, name=density, points=points, seed=seed))
     else:
-        model = named_distribution(distribution, covariance)
-        result |= {} if level is not None else _exact(shape, region, given)
-        result["accuracy"] = 1e-15 if shape == "ellipsoid" else model.accuracy
+        found = probability_of(shape, size, covariance, centre, family) if level is None else Probability(level)
+        result |= {"covariance": covariance, "distribution": distribution, **_known(found)}
+        result["accuracy"] = accuracy_of(shape, covariance, family)
         if monte_carlo:
-            result["monte_carlo"] = asdict(
-                truecover.integrate_density(model.density, region, points=monte_carlo, rng=seed)
-            )
+            check = integrate_named(family, covariance, region, points=monte_carlo, seed=seed)
+            result["monte_carlo"] = asdict(check)
     if json:
         print_json(result)
     else:
@@ -247,18 +206,23 @@ _LABELS = {
 }
 
 
+def _figure(value: float, key: str, result: Result) -> str:
+    """A value to the digits that its accuracy supports."""
+    if "standard_error" in result and key in ("probability", "standard_error", "spread", "interval"):
+        return to_uncertainty(value, result["standard_error"] or 1e-3)
+    if result.get("accuracy", 0) > 1e-6:
+        return f"{value:.4g}"
+    if key != "probability":
+        return f"{value:.6g}"
+    # Six digits would show a probability near 1 as certainty.
+    return f"{value:.6f}" if 1e-4 <= value <= 0.9999 else f"{value:.10f}"
+
+
 def _lines(result: Result) -> Iterator[tuple[str, str]]:
     yield result["shape"], f"{result['dimension']}-dimensional, {result.get('distribution', 'your own distribution')}"
-    digits = 4 if result.get("accuracy", 0) > 1e-6 else 6
     for key, label in _LABELS.items():
         if key in result and (key != "offset" or result[key].any()):
-            values = np.atleast_1d(result[key])
-            if "standard_error" in result and key in ("probability", "standard_error", "spread", "interval"):
-                yield label, ", ".join(to_uncertainty(x, result["standard_error"] or 1e-3) for x in values)
-            elif key == "probability" and digits == 6:  # Six digits would show a probability near 1 as certainty.
-                yield label, f"{values[0]:.{10 if values[0] > 0.9999 or values[0] < 1e-4 else 6}f}"
-            else:
-                yield label, ", ".join(f"{x:.{digits}g}" for x in values)
+            yield label, ", ".join(_figure(value, key, result) for value in np.atleast_1d(result[key]))
     if "inside" in result:
         yield "observations inside", f"{result['inside']} of {result['observations']}"
     if check := result.get("monte_carlo"):

@@ -7,9 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
-from numpy.typing import ArrayLike
 
 from truecover import Adaptive, Bootstrap, InputError, ResamplingWarning
 from truecover.checks import as_level
@@ -19,9 +17,6 @@ from truecover.resampling.result import IntervalMethod
 from ..measurement.inputs import about
 from ..measurement.rounding import significant, to_uncertainty
 from .common import Json, Level, Seed, warn
-
-FEW = 30
-"""Below this many rows, groups or degrees of freedom, a command warns that its interval may be too short."""
 
 
 @dataclass(frozen=True)
@@ -65,19 +60,19 @@ class ResamplingOptions:
 
 @contextmanager
 def cautions_about(files: Iterable[Path]) -> Iterator[list[str]]:
-    """Name the files in the engine's errors, and on leaving, print its warnings and put them in the list."""
+    """Name the files in any error, and on leaving, print the warnings and put them in the list."""
     cautions: list[str] = []
     with warnings.catch_warnings(record=True) as caught, about(", ".join(map(str, files))):
         warnings.simplefilter("always", ResamplingWarning)
         try:
             yield cautions
         finally:
-            cautions[:0] = dict.fromkeys(str(warning.message) for warning in caught)
+            cautions += dict.fromkeys(str(warning.message) for warning in caught)
             for message in cautions:
                 warn(message)
 
 
-def figures(*result: ArrayLike) -> list[str]:
-    """The cells of one result, from its estimate, u and the ends of its interval."""
-    estimate, u, low, high = np.array(result).tolist()
-    return [to_uncertainty(estimate, u), significant(u), f"[{to_uncertainty(low, u)}, {to_uncertainty(high, u)}]"]
+def figures(estimate: float, u: float, interval: Iterable[Any]) -> list[str]:
+    """The cells of one result."""
+    low, high = (to_uncertainty(end, u) for end in interval)
+    return [to_uncertainty(estimate, u), significant(u), f"[{low}, {high}]"]

@@ -1,23 +1,19 @@
 """``truecover roundness``"""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 import typer
 
-from truecover import Bootstrap, InputError, RoundnessSeparation
-from truecover.resampling.result import IntervalMethod
-from truecover.resampling.roundness import FEWEST_TRACES_TO_RESAMPLE, PROFILES
+from truecover import InputError
 
+from ..measurement.roundness import OutOfRoundness, analyse_roundness, write_profiles
 from ..measurement.traces import read_traces
 from .common import print_json, print_table
 from .groups import with_option_groups
 from .resampling_options import ResamplingOptions, cautions_about, figures
 from .table_options import TableOptions, note
-
-FEW_TRACES = 8
-POOR_AMPLIFICATION = 3
 
 
 @with_option_groups
@@ -51,24 +47,23 @@ def roundness(
     Example: truecover roundness examples/simulated-traces.csv --harmonics 15 --plot roundness.png
     """
     traces = read_traces(reading.read(file, header=True if angles is None else None), _parsed(angles))
-    q, m = traces.values.shape
-    if harmonics is None:
-        harmonics = min(150, max(m // 7, 2))
-        note(f"used harmonics up to {harmonics}; an out-of-roundness depends on this limit, which --harmonics sets")
     with cautions_about([file]) as cautions:
-        fit = RoundnessSeparation(
-            traces.values, traces.angles * (-1) ** negate_angles, harmonics=harmonics, first_harmonic=first_harmonic
+        analysis = analyse_roundness(
+            traces,
+            harmonics=harmonics,
+            negate_angles=negate_angles,
+            first_harmonic=first_harmonic,
+            level=options.level,
+            method=interval,
+            resamples=options.number(interval),
+            seed=options.seed,
+            note=note,
         )
-        result = None
-        if q >= FEWEST_TRACES_TO_RESAMPLE:
-            result = fit.bootstrap(resamples=options.number(interval), rng=options.seed)
-        parts = [_profile(fit, result, j, options.level, interval) for j in range(2)]
-        cautions += _cautions(fit, result, interval)
+    fit, result = analysis.fit, analysis.resampled
+    count, points = traces.values.shape
 
     if profiles:
-        profiles.parent.mkdir(parents=True, exist_ok=True)
-        table = np.column_stack([np.arange(m) * 360 / m, *fit.profiles])
-        np.savetxt(profiles, table, "%.10g", ",", header=",".join(["angle", *PROFILES]), comments="")
+        write_profiles(fit, profiles)
     if options.plot:
         from ..measurement.plots import roundness_figure
         from ..support.plotting import save
@@ -77,26 +72,22 @@ def roundness(
         save(roundness_figure(fit, result, intervals), options.plot)
     if options.json:
         summary = {
-            **dict(zip(PROFILES, parts, strict=True)),
+            **{name: _record(profile) for name, profile in analysis.profiles.items()},
             "independence": fit.independence._asdict(),
             "serial_correlation": fit.serial_correlation,
             "angles": fit.angles,
-            "points": m,
-            "harmonics": harmonics,
+            "points": points,
+            "harmonics": analysis.harmonics,
             "first_harmonic": first_harmonic,
             "inseparable": fit.inseparable,
         }
         return print_json(summary | options.record(result, interval, cautions))
 
-    centring = "only the constant is removed" if first_harmonic else "each trace is centred"
-    print(f"{q} traces of {m} points; harmonics {2 - first_harmonic} to {harmonics}; {centring}")
-    rows = [
-        figures(part["roundness"], part["u"], *part["interval"]) if result else [f"{part['roundness']:.4g}", "-", "-"]
-        for part in parts
-    ]
+    lowest, centring = (1, "only the constant is removed") if first_harmonic else (2, "each trace is centred")
+    print(f"{count} traces of {points} points; harmonics {lowest} to {analysis.harmonics}; {centring}")
     print_table(
         ["", "out-of-roundness", "u", options.label(interval)],
-        ([name, *row] for name, row in zip(PROFILES, rows, strict=True)),
+        ([name, *_cells(profile)] for name, profile in analysis.profiles.items()),
     )
     print(
         f"Independent points would give u of at most {fit.independence.roundness:.2g}; "
@@ -113,35 +104,14 @@ def _parsed(angles: str | None) -> list[float] | None:
         raise InputError(f"--angles must be numbers between commas, such as 0,17.5,53, not {angles!r}") from None
 
 
-def _profile(
-    fit: RoundnessSeparation, result: Bootstrap | None, j: int, level: float, method: IntervalMethod
-) -> dict[str, Any]:
-    if result is None:
-        return {"roundness": fit.roundness[j], "u": None, "interval": None}
-    return {
-        "roundness": fit.roundness[j],
-        "u": result.standard_uncertainty[j],
-        "interval": np.transpose(result.interval(level, method))[j],
-        "bootstrap_mean": result.distribution.mean[j],
-    }
+def _record(profile: OutOfRoundness) -> dict[str, Any]:
+    record = asdict(profile)
+    if profile.bootstrap_mean is None:
+        del record["bootstrap_mean"]
+    return record
 
 
-def _cautions(fit: RoundnessSeparation, result: Bootstrap | None, method: IntervalMethod) -> list[str]:
-    cautions, q = [], len(fit.angles)
-    if (poor := fit.amplification > POOR_AMPLIFICATION).any():
-        cautions.append(
-            f"these index angles separate harmonics {', '.join(map(str, fit.harmonics[poor]))} poorly, "
-            f"amplifying their noise up to {fit.amplification.max():.1f} times"
-        )
-    if result is None:
-        return [*cautions, f"{q} traces are too few to resample, so there is no u or interval"]
-    if q < FEW_TRACES:
-        cautions.append(f"with only {q} traces, resampling them gives a rough uncertainty at best")
-    for name, bias, u in zip(PROFILES, result.bias, result.standard_uncertainty, strict=True):
-        if bias > max(u / 2, 1e-9 * fit.roundness.max()):
-            consequence = "" if method == "bound" else f", and the {method} interval may miss it; use --interval bound"
-            cautions.append(
-                f"noise inflates the {name}'s out-of-roundness, by {bias:.2g} in resamples: "
-                f"the true value is probably lower{consequence}"
-            )
-    return cautions
+def _cells(profile: OutOfRoundness) -> list[str]:
+    if profile.u is None or profile.interval is None:
+        return [f"{profile.roundness:.4g}", "-", "-"]
+    return figures(profile.roundness, profile.u, profile.interval)

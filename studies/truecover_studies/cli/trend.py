@@ -4,22 +4,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
 
-import numpy as np
 import typer
 
-from truecover import InputError, SeasonalTrend, period_means
-from truecover.resampling.distribution import Interval
 from truecover.resampling.regression import Residuals
-from truecover.resampling.trend import MOST_PARTS, PeriodMeans
+from truecover.resampling.trend import MOST_PARTS
 
 from ..files.dates import DateForm
-from ..measurement.series import Series, Stamps, read_series
+from ..measurement.series import Stamps, read_series
+from ..measurement.trend import analyse_trend, choose_means
 from .common import print_json, print_table
 from .groups import with_option_groups
-from .resampling_options import FEW, ResamplingOptions, cautions_about, figures
+from .resampling_options import ResamplingOptions, cautions_about, figures
 from .table_options import TableOptions, note
-
-USUAL_CAPTURE = 0.75
 
 
 @dataclass(frozen=True)
@@ -42,26 +38,6 @@ class SeriesOptions:
     min_capture: Annotated[
         float, typer.Option(min=0, max=1, metavar="FRACTION", help="Leave out the periods with less data than this.")
     ] = 0.0
-
-    def means(self, series: Series, cautions: list[str]) -> PeriodMeans:
-        """The period means to fit, with a note of all that is left out."""
-        if missing := np.isnan(series.values).sum():
-            note(f"{missing} of {len(series.values)} values of {series.name!r} are missing")
-        means = period_means(series.times, series.values, parts=self.parts)
-        outside = (means.time < (self.first_year or -np.inf)) | (means.time > (self.last_year or np.inf) + 1)
-        if outside.all():
-            raise InputError(f"the readings are from {int(means.time[0])} to {int(means.time[-1])}, not those years")
-        if outside.any():
-            note(f"left out {means.count[outside].sum()} readings outside the years asked for")
-        means = means.select(~outside)
-        if (sparse := ~(means.capture >= self.min_capture)).any():
-            note(f"left out {sparse.sum()} of {len(sparse)} periods for a data capture below {self.min_capture:g}")
-        if self.min_capture == 0 and (low := means.capture < USUAL_CAPTURE).any():
-            cautions.append(
-                f"{low.sum()} of {len(low)} periods have a data capture below {USUAL_CAPTURE} (the least is "
-                f"{means.capture.min():.2g}) and were used; see --min-capture and --weights"
-            )
-        return means.select(~sparse)
 
 
 @with_option_groups
@@ -96,58 +72,59 @@ def trend(
         tables, column=series.column, time=series.time or (), dates=series.dates, stamps=series.stamps
     )
     with cautions_about(files) as cautions:
-        means = series.means(readings, cautions)
-        model = SeasonalTrend(
-            means.time, means.season, means.mean, weights=np.sqrt(means.count) if weights == "count" else None
+        means = choose_means(
+            readings,
+            parts=series.parts,
+            first_year=series.first_year,
+            last_year=series.last_year,
+            min_capture=series.min_capture,
+            note=note,
         )
-        fit = model.fit
-        result = model.bootstrap(
-            residuals=residuals, block_length=block_length, resamples=options.number(interval), rng=options.seed
+        analysis = analyse_trend(
+            means,
+            weighted=weights == "count",
+            residuals=residuals,
+            block_length=block_length,
+            level=options.level,
+            method=interval,
+            resamples=options.number(interval),
+            seed=options.seed,
         )
-        ends = result.interval(options.level, interval)
-        gaussian = Interval(*(end[0] for end in fit.gaussian_interval(options.level)))
-        length = (block_length or fit.block_length) if residuals == "blocks" else 1
-        if fit.dof < FEW:
-            cautions.append(f"with only {fit.dof} degrees of freedom, the bootstrap interval may be too short")
-        if residuals == "blocks" and fit.serially_correlated:
-            cautions.append(
-                f"the residuals are serially correlated ({fit.serial_correlation:.2f} at lag 1): "
-                "the Gaussian interval ignores this, and blocks allow for most of it, not all"
-            )
+    model, result, bootstrap, gaussian = analysis.model, analysis.resampled, analysis.bootstrap, analysis.gaussian
 
     if options.plot:
         from ..measurement.plots import trend_figure
         from ..support.plotting import save
 
-        intervals = {options.label(interval): ends, options.label("Gaussian"): gaussian}
+        intervals = {options.label(interval): bootstrap.interval, options.label("Gaussian"): gaussian.interval}
         save(trend_figure(model, result, intervals, readings.name), options.plot)
-    years, u = [int(means.time[0]), int(means.time[-1])], result.standard_uncertainty
+    first_year, last_year = int(means.time[0]), int(means.time[-1])
     if options.json:
         summary = {
             "column": readings.name,
             "slope": model.slope,
-            "u": u,
-            "interval": ends,
+            "u": bootstrap.u,
+            "interval": bootstrap.interval,
             "bootstrap_mean": result.distribution.mean,
-            "gaussian": {"u": fit.standard_uncertainty[0], "interval": gaussian, "dof": fit.dof},
-            "years": years,
+            "gaussian": {"u": gaussian.u, "interval": gaussian.interval, "dof": model.fit.dof},
+            "years": [first_year, last_year],
             "readings": means.count.sum(),
             "means": len(means.mean),
             "parts": means.parts,
             "seasonal_factors": dict(zip(model.seasons.astype(int) + 1, model.factors, strict=True)),
-            "serial_correlation": fit.serial_correlation,
+            "serial_correlation": model.fit.serial_correlation,
             "weights": weights,
             "residuals": residuals,
-            "block_length": length,
+            "block_length": analysis.block_length,
         }
         return print_json(summary | options.record(result, interval, cautions))
-    print(f"{readings.name}, {years[0]} to {years[1]}: {len(means.mean)} means of {means.count.sum()} readings")
-    scheme = f"blocks of {length}" if residuals == "blocks" else f"{residuals} residuals"
+    print(f"{readings.name}, {first_year} to {last_year}: {len(means.mean)} means of {means.count.sum()} readings")
+    scheme = f"blocks of {analysis.block_length}" if residuals == "blocks" else f"{residuals} residuals"
     print_table(
         ["", "slope per year", "u", options.label(interval)],
         [
-            [f"bootstrap, {scheme}", *figures(model.slope, u, *ends)],
-            ["Gaussian", *figures(model.slope, fit.standard_uncertainty[0], *gaussian)],
+            [f"bootstrap, {scheme}", *figures(bootstrap.estimate, bootstrap.u, bootstrap.interval)],
+            ["Gaussian", *figures(gaussian.estimate, gaussian.u, gaussian.interval)],
         ],
     )
-    print(f"Serial correlation {fit.serial_correlation:.2f}; {result.resamples} resamples, seed {options.seed}.")
+    print(f"Serial correlation {model.fit.serial_correlation:.2f}; {result.resamples} resamples, seed {options.seed}.")
