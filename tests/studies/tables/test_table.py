@@ -14,6 +14,7 @@ from truecover_studies.files.tables.cells import number
 CLEAN = "a,b\n1.5,-20.25\n2.5,1030.5\n4,0.125\n"
 VALUES = [[1.5, -20.25], [2.5, 1030.5], [4, 0.125]]
 BODY = CLEAN.partition("\n")[2]
+NUMBERED = "Instrument\n\n1 2\n\n50.0012 50.0031\n50.0015 50.0027\n50.0009 50.0033\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -104,7 +105,19 @@ def test_without_a_header(read, content):
         ("V\n5,007\n4,99\n5\n", {}, [[5.007], [4.99], [5]]),
         ("5,007\n4,994\n", {"decimal": ","}, [[5.007], [4.994]]),
         ("5,007\n4,994\n", {"delimiter": ","}, [[5, 7], [4, 994]]),
-        ("7,2\n3,4\n", {}, [[7, 2], [3, 4]]),
+        ("7,2\n3,4\n", {"delimiter": ","}, [[7, 2], [3, 4]]),
+        ("a,b\n7,2\n3,4\n", {}, [[7, 2], [3, 4]]),
+        ("V,\tI\n5.012,\t2.0041\n4.992,\t1.9983\n", {}, [[5.012, 2.0041], [4.992, 1.9983]]),
+        ("5.012, 2.004\n4.992, 1.998\n", {}, [[5.012, 2.004], [4.992, 1.998]]),
+        ("a b\n12345,5 2,12345\n12346,5 3,12345\n", {}, [[12345.5, 2.12345], [12346.5, 3.12345]]),
+        ("a b\n1,5 234,5\n2,5 235,5\n", {}, [[1.5, 234.5], [2.5, 235.5]]),
+        ("a;b\n1.5;2,5\n3.5;4,5\n", {}, [[1.5, 2.5], [3.5, 4.5]]),
+        ("run 1\t2.5678\nrun 2\t2.5679\n", {}, [[2.5678], [2.5679]]),
+        ("n\n1 234\n2 345\n", {"decimal": ".", "delimiter": "\t"}, [[1234], [2345]]),
+        (NUMBERED, {"header": True}, [[50.0012, 50.0031], [50.0015, 50.0027], [50.0009, 50.0033]]),
+        ("1 2\n50.1 50.2\n50.3 50.1\n", {"header": False}, [[1, 2], [50.1, 50.2], [50.3, 50.1]]),
+        ("5 4\n5.1 4.2\n4.9 3.9\n", {}, [[5, 4], [5.1, 4.2], [4.9, 3.9]]),
+        ("id,a\nx,1.5\ny,2.5\nPage 1\n", {}, [[1.5], [2.5]]),
         ("100 200\n300 400\n", {}, [[100, 200], [300, 400]]),
         ("V;I\n5,007;19,663\n4,994;19,639\n", {}, [[5.007, 19.663], [4.994, 19.639]]),
         ("V;I\n5.007;19.663\n4.994;19.639\n", {}, [[5.007, 19.663], [4.994, 19.639]]),
@@ -153,6 +166,22 @@ def test_particular_files(read, content, form, expected):
         ("a\tb\n5,007\t1\n4,994\t2\n", "line 2, column 1.*--decimal"),
         ("a;b\n4.994;1.5\n5,007;2.5\n", "line 3, column 1.*--decimal"),
         ("a;b\n4.9;1\n4.8;2\n5,1;3\n", "line 4, column 1.*--decimal"),
+        ("7,2\n3,4\n", "line 1.*--decimal comma for 7.2, or --delimiter comma for 7 and 2"),
+        ("1,5 234,5\n2,5 235,5\n", "--delimiter space for 1.5 and 234.5, or --delimiter comma for 1 and 5234 and 5"),
+        ("n\n1 234\n2 345\n", "line 2.*--decimal point --delimiter tab for 1234"),
+        ("1.5\t2,5\n3.5\t4,5\n", "line 1, column 2: '2,5' may be one number or two"),
+        ("1.2345,6 7.5\n1.2346,8 9.5\n", "line 1, column 2: '6 7.5' is not one number"),
+        (CLEAN + "#N/A 6.5\n", "line 5.*another delimiter"),
+        (CLEAN + "5.5;6.5\n", "line 5.*another delimiter"),
+        ("id,a\nx;0.5\ny,1.5\nz,2.5\nw,3.5\nv,4.5\n", "line 2.*another delimiter"),
+        ("a\t\tb\n1.5\t\t2\n12345.678\t3\n2.5\t\t4\n", "line 3 has 2 fields"),
+        (NUMBERED, "line 3: '1 2' is unlike.*--header.*--no-header"),
+        ("0\n50.1\n50.2\n50.1\n", "line 1.*--header"),
+        (",0,1\n0,0.51,0.7\n1,0.22,1.3\n2,0.93,0.1\n", "line 1.*--header"),
+        ("2019,2020\n14,15\n12,17\n13,11\n15,12.5\n", "line 1.*--header"),
+        ("632.8;780.2\n0.51;0.43\n0.52;0.44\n0.50;0.42\n", "line 1.*--header"),
+        ("Bench A\n1 2\n50.1 50.2\n50.3 50.1\n", "line 2.*--header --lines 2:"),
+        ({"data": [[1, 2], [50.1, 50.2], [50.3, 50.1]]}, "line 1.*--header"),
         ({"one": [[1], [2]], "two": [[3], [4]]}, "'one', 'two'.*--sheet"),
         (b"PK\x03\x04 broken", "not a readable xlsx"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\1\2\3\4\5\6", "not a text file"),
@@ -198,6 +227,40 @@ def test_gaps_and_dates(read):
     table = read({"data": [["when", "x"], *([moment, x] for x in (1.5, "No data", None, -999))]}, missing=("-999.0",))
     assert table.text(0) == ["2024-01-05 10:30:00"] * 4
     np.testing.assert_equal(table.numbers(1, gaps=True), [1.5, np.nan, np.nan, np.nan])
+
+
+@pytest.mark.parametrize("gaps", ["NA,NA", "-,-", "ND,", "#N/A,ND"])
+@pytest.mark.parametrize("place", [0, 1, 3])
+def test_a_labelled_row_of_gaps_is_a_row_wherever_it_stands(read, notes, gaps, place):
+    rows, expected = BODY.split(), [1.5, 2.5, 4]
+    rows.insert(place, gaps)
+    expected.insert(place, np.nan)
+    table = read("site,a,b\n" + "".join(f"north,{row}\n" for row in rows), missing=("ND",))
+    np.testing.assert_equal(table.numbers(table.column("a"), gaps=True), expected)
+    assert (table.names, notes) == (["site", "a", "b"], [])
+
+
+@pytest.mark.parametrize("quotes", ["'{}'", "\"'{}'\"", '="{}"', "'{}", "“{}”"])
+def test_quoted_dates(read, quotes):
+    dates = ["2019-01-01 01:00", "2019-02-01 01:00", "2019-03-01 01:00"]
+    table = read("when;x\n" + "".join(f"{quotes.format(date)};{x}\n" for date, x in zip(dates, "3-4", strict=True)))
+    assert table.text(0) == dates
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "expected"),
+    [
+        (
+            "V,\tI\n5.012,\t2.0041\n5.011,\t2.0012\n4.992,\t1.9983\n5.005,\t2.0034\n4.996,\t1.9995\n",
+            [],
+            ["5.0032", "2.0013"],
+        ),
+        (NUMBERED + "50.0011 50.0028\n50.0014 50.0030\n", ["--header"], ["50.00122", "50.00298"]),
+    ],
+)
+def test_the_estimates_of_files_that_invite_a_misreading(cli, tmp_path, content, options, expected):
+    (tmp_path / "a.csv").write_text(content)
+    assert set(expected) <= set(cli("region", tmp_path / "a.csv", *options).out.split())
 
 
 def test_size_limit(read, monkeypatch):

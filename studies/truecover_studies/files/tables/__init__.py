@@ -14,7 +14,9 @@ Titles, footers, comments and empty rows are left out, and ``note`` is told of e
 ambiguous or unreadable raises `InputError` with its place and the option that settles it. `read_text` decodes any
 other text file in the same way.
 
-A file passes through `decoding`, then `delimited` or `workbook`, then `layout`; `cells` says what one cell holds.
+A file passes through `decoding`, then `delimited` (with `accounts` for the delimiter, and `fields` to split by it) or
+`workbook`, then `layout` (with its `refusals`, and `numbered` for a header of numbers). `rows` and `cells` say what one
+row or cell holds.
 """
 
 from .decoding import SIZE_LIMIT, decode, read_text

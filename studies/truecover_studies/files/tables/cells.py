@@ -20,10 +20,14 @@ class Stored(str):
 
 
 def _unsigned(mark: str) -> str:
-    """Digits may be grouped in threes: by the other mark or an apostrophe, or on both sides by spaces, as in the SI."""
+    """Digits may be grouped in threes: by the other mark or an apostrophe, or on both sides by spaces, as in the SI.
+
+    A point may end a number, but a comma there is a delimiter.
+    """
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{OTHER_MARK[mark]}'’ ]\d{{3}})+|\d+)"
     fraction = r"(?:(?:\d{3} )+\d{1,4}|\d+)"
-    return rf"(?:{whole}(?:[{mark}]{fraction}?)?|[{mark}]{fraction})(?:[eEdD][+-]?\d+)?"
+    ending = rf"\.{fraction}?" if mark == "." else f",{fraction}"
+    return rf"(?:{whole}(?:{ending})?|[{mark}]{fraction})(?:[eEdD][+-]?\d+)?"
 
 
 _REAL = {mark: re.compile(rf"[+-]?{_unsigned(mark)}") for mark in ".,"}
@@ -42,6 +46,18 @@ _DATE_OR_TIME = re.compile(
     r"[- ](?:\d\d?,? )?[12]\d{3}(?:,? \d\d?:\d\d[^,;|\t]*)?)"
 )
 _NO_NUMBER = re.compile(r"[+-]?inf(?:inity)?|[+-]?∞|#[A-Z/0]+[!?]|#{3,}", re.IGNORECASE)
+_QUOTED = re.compile(r"""'([^']*)'|=?"([^"]*)"|‘([^’]*)’|“([^”]*)”""")
+_SEPARATORS = re.compile(r"""[\s,;|'"]+""")
+
+
+def unquoted(cell: str) -> str:
+    """A cell without its padding, and without the further quotes that keep a spreadsheet from converting it."""
+    cell = cell.strip()
+    if not cell.startswith(("'", '"', "=", "‘", "“")):
+        return cell
+    if quoted := _QUOTED.fullmatch(cell):
+        return "".join(quoted.groups("")).strip()
+    return cell[1:] if cell[0] == "'" and _DATE_OR_TIME.fullmatch(cell[1:]) else cell
 
 
 def _float(text: str, mark: str) -> float:
@@ -85,6 +101,28 @@ def is_datum(cell: str) -> bool:
 def is_gap(cell: str) -> bool:
     """What stands in a row of data where there is no number: a word for a missing value, or a spreadsheet's error."""
     return cell.lower() in MISSING or bool(_NO_NUMBER.fullmatch(cell))
+
+
+def pieces(text: str) -> list[str]:
+    """The numbers and words that are left of a text when every possible delimiter splits it."""
+    return [piece for piece in _SEPARATORS.split(text) if not is_gap(piece)]
+
+
+def begins_with_gap(text: str) -> bool:
+    """What tells a line that begins with #N/A from a comment."""
+    return is_gap(_SEPARATORS.split(text, maxsplit=1)[0])
+
+
+def is_garbled(cell: str) -> bool:
+    """Numbers with a delimiter or a quotation mark among them, as the wrong delimiter leaves them."""
+    if is_datum(cell):
+        return False
+    return bool(found := pieces(cell)) and all(map(is_number, found))
+
+
+def is_grouped(cell: str, mark: str) -> bool:
+    """Whether a cell is a real number with its digits in groups."""
+    return isinstance(number(cell, mark), float) and any(sign in cell for sign in (OTHER_MARK[mark], " ", "'"))
 
 
 def proven_mark(cell: str) -> str | None:

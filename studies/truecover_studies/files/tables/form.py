@@ -23,7 +23,10 @@ def listed(lines: Sequence[int]) -> str:
         else:
             runs.append([line, line])
     shown = [str(first) if first == last else f"{first}-{last}" for first, last in runs[:6]]
-    return f"line{'s' * (len(lines) > 1)} {', '.join(shown)}{', ...' * (len(runs) > 6)}"
+    if len(runs) > len(shown):
+        shown.append("...")
+    noun = "lines" if len(lines) > 1 else "line"
+    return f"{noun} {', '.join(shown)}"
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,24 @@
 """Where the table lies among a file's rows: titles, then a header, then the data, then a footer."""
 
 import re
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 
 from truecover import InputError
 
-from .cells import is_datum, is_gap, is_number
+from ...support.output import counted
+from .cells import is_datum
 from .form import Grid, Note, Row, TableFormat, listed
-
-_COMMENT = re.compile(r"(?:#|%|!|//)+\s*")
-_SUMMARY = re.compile(
-    r"(?:(?:grand |sub)?totals?|sum|summe|mean|mittelwert|moyenne|average|avg|median|min|minimum|max|maximum|count"
-    r"|s\.?d|st(?:an)?d?(?:ard)?\.? ?(?:dev(?:iation)?|err(?:or)?|uncertainty)|std|variance)[.:]?",
-    re.IGNORECASE,
+from .refusals import (
+    require_aligned,
+    require_no_header_of_numbers,
+    require_no_lost_row,
+    require_one_delimiter,
+    require_one_table,
 )
+from .rows import SUMMARY, Shape, data_columns, extent_of, holds_data, is_comment, is_rule, shown, uncommented
+
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[-1%°]|(?:[pnuµμmckMG]?(?:[mgsAKVWFHSNJTlLΩ]|Hz|Pa|[Oo]hms?|rad|mol|bar)|deg|°[CF]|dBm?|pp[mb]|min|h"
     r"|units?)(?:[/·*^ ²³-].*|\d)?"
@@ -32,100 +35,51 @@ class Layout:
     width: int
 
 
-@dataclass(frozen=True)
-class _Shape:
-    """What most rows of the data look like: the columns that hold a datum, the filled extent, the number of fields."""
-
-    columns: tuple[int, ...]
-    extent: int
-    fields: int
-
-    @classmethod
-    def of(cls, rows: list[Row]) -> "_Shape":
-        sample = rows[:: len(rows) // 200 + 1][::-1]  # Of equally common shapes, the later is less likely a title's.
-        counts = Counter(j for row in sample for j in _data_columns(row))
-        return cls(
-            tuple(sorted(j for j, count in counts.items() if 2 * count >= max(counts.values()))),
-            Counter(map(_extent, sample)).most_common(1)[0][0],
-            Counter(map(len, sample)).most_common(1)[0][0],
-        )
-
-    def words(self, row: Row) -> list[int]:
-        """The columns in which a row has words where the data have numbers."""
-        return [j for j in self.columns if j < len(row) and not is_datum(row[j]) and not is_gap(row[j])]
-
-    def is_remark(self, row: Row) -> bool:
-        """A line such as 'Temperature, 23.1', which has a number but is not a row of the table."""
-        label = next(j for j, cell in enumerate(row) if cell)
-        if self.extent > 2 and _extent(row) == 1 and not is_number(row[0]) and len(row) == 1:
-            return True
-        return label in self.words(row) and (_extent(row) != self.extent or row[label].endswith((":", "=")))
-
-
-def _extent(row: Row) -> int:
-    return max((j + 1 for j, cell in enumerate(row) if cell), default=0)
-
-
-def _data_columns(row: Row) -> tuple[int, ...]:
-    return tuple(j for j, cell in enumerate(row) if is_datum(cell))
-
-
-def _shown(row: Row) -> str:
-    text = " ".join(filter(None, row))
-    return repr(text if len(text) <= 40 else text[:37] + "...")
-
-
-def _is_comment(row: Row) -> bool:
-    return row[0][:1] in "#%!/" and bool(_COMMENT.match(row[0])) and not is_gap(row[0])
-
-
-def _is_data(row: Row) -> bool:
-    return any(map(is_datum, row)) or (all(map(is_gap, row)) and not all(set(cell) <= {"-"} for cell in row))
-
-
-def _blocks(grid: Grid) -> list[list[int]]:
+def _blocks(grid: Grid, is_data: Callable[[Row], bool]) -> list[list[int]]:
     """The runs of rows that hold data, as indices. A comment does not end a run."""
-    indices = (i for i, row in enumerate(grid.rows) if not _is_comment(row))
-    runs = [list(run) for data, run in groupby(indices, lambda i: _is_data(grid.rows[i])) if data]
+    indices = (i for i, row in enumerate(grid.rows) if not is_comment(row))
+    runs = [list(run) for data, run in groupby(indices, lambda i: is_data(grid.rows[i])) if data]
     return [run for run in runs if any(any(map(is_datum, grid.rows[i])) for i in run)]
 
 
-def _require_one_table(grid: Grid, blocks: list[list[int]], body: list[int], shape: _Shape) -> None:
-    """Data beyond a line of words may be a second table, or the rest of this one: either way they must not be lost."""
-    for block in blocks:
-        alike = [grid.rows[i] for i in block[:50] if _data_columns(grid.rows[i]) == shape.columns]
-        if block[-1] < body[0]:
-            # Lines of 'name, value' above the header look like the rows of a table with labels.
-            labelled = shape.columns == (1,) and grid.lines[block[-1] + 1] > grid.lines[block[-1]] + 1
-            if not alike or labelled or all(row[0].endswith(":") for row in alike):
-                continue
-            between = block[-1] + 1
-        elif block[0] > body[-1] and (alike or len(block) > 2):
-            between = body[-1] + 1
-        else:
-            continue
-        raise InputError(
-            f"{grid.source}, line {grid.lines[between]}: {_shown(grid.rows[between])} has no number, but there are "
-            "data above and below it; correct it, or choose one table with --lines FIRST:LAST"
-        )
+def _with_rows_of_gaps(grid: Grid, blocks: list[list[int]], shape: Shape, form: TableFormat) -> list[list[int]]:
+    """The blocks again, now that rows without a number can be compared with the data."""
+    missing = tuple(word.strip().lower() for word in form.missing)
+    others = set(range(len(grid.rows))).difference(*blocks)
+    gaps = {grid.rows[i] for i in others if shape.has_only_gaps(grid.rows[i], missing)}
+    if not gaps:
+        return blocks
+
+    def is_trimming(i: int) -> bool:
+        """At either end, dashes alone are a rule, and a label with no mark of a gap is a title or a footer."""
+        row = grid.rows[i]
+        return i in others and (is_rule(row) or not any(row[j] for j in shape.columns if j < len(row)))
+
+    joined = _blocks(grid, lambda row: row in gaps or holds_data(row))
+    for block in joined:
+        for end in (0, -1):
+            while is_trimming(block[end]):
+                del block[end]
+    return joined
 
 
-def _uncommented(row: Row, grid: Grid) -> Row:
-    """A header without the mark that NumPy and instruments put before it. A lone # in a CSV file is a name."""
-    if not _is_comment(row):
-        return row
-    first = _COMMENT.sub("", row[0], count=1)
-    return (first, *row[1:]) if first else row[1:] if grid.delimiter == " " else row
+def _main_block(grid: Grid, blocks: list[list[int]]) -> list[int]:
+    def weight(block: list[int]) -> int:
+        # Squared, so that a short table outweighs a long list of 'name, value' lines.
+        columns = max(len(data_columns(grid.rows[i])) for i in block[:: len(block) // 10 + 1])
+        return len(block) * columns**2
+
+    return max(reversed(blocks), key=weight)  # The later of equals wins.
 
 
-def _headers(grid: Grid, start: int, shape: _Shape) -> list[int]:
+def _headers(grid: Grid, start: int, shape: Shape) -> list[int]:
     """The rows of words just above the data that span its columns, with the row of names first."""
 
     def filled(i: int) -> list[str]:
-        return [cell for cell in _uncommented(grid.rows[i], grid) if cell.strip("-=`")]
+        return [cell for cell in uncommented(grid.rows[i], grid) if cell.strip("-=`")]
 
     def spans(i: int) -> bool:
-        row = _uncommented(grid.rows[i], grid)
+        row = uncommented(grid.rows[i], grid)
         if grid.delimiter == " ":
             return len(row) == shape.fields and bool(filled(i))
         named = sum(j < len(row) and bool(row[j].strip("-=`")) for j in shape.columns)
@@ -141,20 +95,7 @@ def _headers(grid: Grid, start: int, shape: _Shape) -> list[int]:
     return sorted(near, key=lambda i: is_units(i) or 2 * len(filled(i)) <= len(shape.columns))
 
 
-def _require_no_lost_row(grid: Grid, i: int, shape: _Shape, advice: str) -> None:
-    """Refuse to take for a header or a footer what may be a row of data with a stray word in it."""
-    row = grid.rows[i]
-    if _extent(row) == shape.extent > shape.columns[-1] and not _is_comment(row):
-        pattern = r"(?:\S+ )?[<>~≈]?[-+]?\d*[.,]\d+\S*(?: \S+)?|[<>~≈]?[-+]?\d[\d.,]*[^\s\d]?\d*"
-        if all(re.fullmatch(pattern, row[j]) and not is_datum(row[j]) for j in shape.columns):
-            j = shape.columns[0]
-            raise InputError(
-                f"{grid.source}, line {grid.lines[i]}, column {j + 1}: {row[j]!r} is not a number; "
-                f"correct it, or {advice}"
-            )
-
-
-def _split_header(grid: Grid, body: list[int], shape: _Shape, form: TableFormat) -> tuple[list[int], list[int]]:
+def _split_header(grid: Grid, body: list[int], shape: Shape, form: TableFormat) -> tuple[list[int], list[int]]:
     """The indices of the header's rows, and of the data's."""
     if form.header is False:
         return [], body
@@ -163,9 +104,9 @@ def _split_header(grid: Grid, body: list[int], shape: _Shape, form: TableFormat)
     first = grid.rows[body[0]]
     if headers := _headers(grid, body[0], shape):
         if form.header is None:
-            _require_no_lost_row(grid, headers[0], shape, "give --header if the line holds the columns' names")
+            require_no_lost_row(grid, headers[0], shape, "give --header if the line holds the columns' names")
         return headers, body
-    if form.header or (shape.words(first) and not set(shape.columns) & set(_data_columns(first))):
+    if form.header or (shape.words(first) and not set(shape.columns) & set(data_columns(first))):
         return body[:1], body[1:]
     if words := shape.words(first):
         raise InputError(
@@ -173,19 +114,6 @@ def _split_header(grid: Grid, body: list[int], shape: _Shape, form: TableFormat)
             "correct it, or give --header if the line holds the columns' names"
         )
     return [], body
-
-
-def _require_aligned(grid: Grid, headers: list[int], body: list[int], shape: _Shape) -> None:
-    """A field too many, or between white space one too few, would put values in the wrong columns."""
-    model = headers[0] if headers else next((i for i in body if len(grid.rows[i]) == shape.fields), body[0])
-    fields = len(_uncommented(grid.rows[model], grid))
-    for i in body:
-        row = grid.rows[i]
-        if len(row) != fields and (grid.delimiter == " " or _extent(row) > fields):
-            raise InputError(
-                f"{grid.source}, line {grid.lines[i]} has {_extent(row)} fields, but line {grid.lines[model]} has "
-                f"{fields}; correct it, or settle the file's form with --delimiter, --decimal or --lines"
-            )
 
 
 def _tell_left_out(grid: Grid, headers: list[int], body: list[int], note: Note) -> None:
@@ -197,22 +125,23 @@ def _tell_left_out(grid: Grid, headers: list[int], body: list[int], note: Note) 
     }
     for where, indices in groups.items():
         if indices:
-            lines, count = listed([grid.lines[i] for i in indices]), f"{len(indices)} row{'s' * (len(indices) > 1)}"
-            note(f"{grid.source}: left out {count} {where} ({lines}): {_shown(grid.rows[indices[0]])}")
+            lines, count = listed([grid.lines[i] for i in indices]), counted(len(indices), "row")
+            note(f"{grid.source}: left out {count} {where} ({lines}): {shown(grid.rows[indices[0]])}")
     if len(inside) > body[-1] - body[0] + 1:
         empty = sorted(set(inside) - set(grid.lines))
-        note(f"{grid.source}: left out {len(empty)} empty row{'s' * (len(empty) > 1)} in the data ({listed(empty)})")
+        note(f"{grid.source}: left out {counted(len(empty), 'empty row')} in the data ({listed(empty)})")
 
 
 def find_layout(grid: Grid, form: TableFormat, note: Note) -> Layout:
-    rows, blocks = grid.rows, _blocks(grid)
+    rows, blocks = grid.rows, _blocks(grid, holds_data)
     if not blocks:
-        found = f"line {grid.lines[-1]} reads {_shown(rows[-1])}" if rows else "it is empty"
+        found = f"line {grid.lines[-1]} reads {shown(rows[-1])}" if rows else "it is empty"
         raise InputError(f"{grid.source} has no rows of numbers: {found}")
-    # Squared, so that a short table outweighs a long list of 'name, value' lines. The later of equals wins.
-    body = max(reversed(blocks), key=lambda block: len(block) * len(_data_columns(rows[block[len(block) // 2]])) ** 2)
-    shape = _Shape.of([rows[i] for i in body])
-    _require_one_table(grid, blocks, body, shape)
+    shape = Shape.of([rows[i] for i in _main_block(grid, blocks)])
+    blocks = _with_rows_of_gaps(grid, blocks, shape, form)
+    body = _main_block(grid, blocks)
+    shape = Shape.of([rows[i] for i in body])
+    require_one_table(grid, blocks, body, shape)
 
     while not form.first_line and len(body) > 1 and shape.is_remark(rows[body[0]]):
         if _headers(grid, body[0], shape):
@@ -220,21 +149,26 @@ def find_layout(grid: Grid, form: TableFormat, note: Note) -> Layout:
         body = body[1:]
     while not form.last_line and len(body) > 1:
         previous, label = (next(filter(None, rows[i])) for i in body[-2:])
-        if not (shape.is_remark(rows[body[-1]]) or (_SUMMARY.fullmatch(label) and label != previous)):
+        if not (shape.is_remark(rows[body[-1]]) or (SUMMARY.fullmatch(label) and label != previous)):
             break
         body = body[:-1]
     if body[-1] + 1 < len(rows):
-        _require_no_lost_row(grid, body[-1] + 1, shape, f"end the table with --lines :{grid.lines[body[-1]]}")
+        require_no_lost_row(grid, body[-1] + 1, shape, f"end the table with --lines :{grid.lines[body[-1]]}")
 
     headers, body = _split_header(grid, body, shape, form)
     if not body:
         raise InputError(f"{grid.source} has no rows of numbers below its header")
     if not headers and body[0] > 0:
-        _require_no_lost_row(grid, body[0] - 1, shape, f"begin the table with --lines {grid.lines[body[0]]}:")
-    _require_aligned(grid, headers, body, shape)
+        require_no_lost_row(grid, body[0] - 1, shape, f"begin the table with --lines {grid.lines[body[0]]}:")
+    if not (form.header and body[0] - 1 in headers):
+        require_one_delimiter(grid, range(body[0] - 1, -1, -1), body[0])
+    require_one_delimiter(grid, range(body[-1] + 1, len(rows)), body[-1])
+    require_aligned(grid, headers, body, shape)
+    if form.header is None:
+        require_no_header_of_numbers(grid, headers, body)
     _tell_left_out(grid, headers, body, note)
-    names = [_uncommented(rows[i], grid) for i in headers]
-    width = _extent(names[0]) if names else 0
+    names = [uncommented(rows[i], grid) for i in headers]
+    width = extent_of(names[0]) if names else 0
     data = [rows[i] for i in body]
-    width = max([width, *(_extent(row) for row in data if len(row) > width)])
+    width = max([width, *(extent_of(row) for row in data if len(row) > width)])
     return Layout(names, data, [grid.lines[i] for i in body], width)

@@ -16,7 +16,7 @@ from truecover import InputError
 from truecover.checks import Floats
 
 from ...support.errors import suggestion
-from .cells import MISSING, OTHER_MARK, Stored, is_gap, is_number, number, plain_numbers, proven_mark
+from .cells import MISSING, OTHER_MARK, Stored, is_gap, is_garbled, is_number, number, plain_numbers, proven_mark
 from .decoding import decode, read_bytes
 from .delimited import decimal_comma_is_usual, read_delimited
 from .form import Grid, Note, TableFormat, python_warning
@@ -102,6 +102,7 @@ class Table:
                 continue
             # Even one number, or numbers with a unit, make a column that must be read rather than passed over.
             numeric = any(is_number(cell) or _NEARLY_A_NUMBER.fullmatch(cell) for cell in cells)
+            numeric = numeric or any(map(is_garbled, set(cells)))
             if not numeric and not all(map(is_gap, cells)):
                 self.note(f"{self.source}: left out {self.label(j)}, which has no numbers")
                 continue
@@ -135,6 +136,8 @@ class Table:
         votes = Counter(filter(None, proofs.values())) or Counter({m: self._marks_in_file[m] for m in ".,"})
         doubtful = [cell for cell, proof in proofs.items() if proof is None and is_number(cell)]
         mark = votes.most_common(1)[0][0] if votes.total() else "," if self._usual_comma else "."
+        if mark == "," and self._marks_in_file["."] and "." not in proofs.values() and "," in proofs.values():
+            self._allow_second_mark(j, cells.index(commas[0]))
         grouped = [cell for cell in doubtful if OTHER_MARK[mark] in cell]
         if doubtful and not votes.total() and not grouped:
             self.note(f"{self.place(cells.index(doubtful[0]), j)}: {doubtful[0]!r} was read with a decimal comma")
@@ -148,6 +151,16 @@ class Table:
             )
         self.note(f"{doubt} was read as {number(grouped[0], mark):g}, going by the decimal mark of the other columns")
         return mark
+
+    def _allow_second_mark(self, j: int, i: int) -> None:
+        """Beside decimal points, a comma may part two columns. Only a header can show that it does not."""
+        doubt = f"{self.place(i, j)}: {self._rows[i][j]!r}"
+        if not self.is_named(j) or "," in self.names[j]:
+            raise InputError(
+                f"{doubt} may be one number or two, since other columns have decimal points; "
+                "give the whole file one delimiter and one decimal mark"
+            )
+        self.note(f"{doubt} was read with a decimal comma, although other columns have decimal points")
 
     def values(self, j: int, *, gaps: bool = False) -> NDArray[Any]:
         """A column's numbers, complex if any is. A missing value is NaN if ``gaps`` are allowed, or else an error."""
@@ -164,8 +177,9 @@ class Table:
             value = number(cell, mark)
             if value in sentinels or (value is None and cell.lower() in words):
                 if not gaps:
+                    shown = f" ({cell!r})" if cell else ""
                     raise InputError(
-                        f"{self.place(i, j)}: the value is missing{f' ({cell!r})' * bool(cell)}; fill it in, "
+                        f"{self.place(i, j)}: the value is missing{shown}; fill it in, "
                         "or leave out such rows with --skip-missing"
                     )
                 value = np.nan
@@ -173,6 +187,11 @@ class Table:
                 raise InputError(
                     f"{self.place(i, j)}: {cell!r} does not have the decimal mark {mark!r} of the rest; "
                     "correct it, or give --decimal"
+                )
+            elif value is None and is_garbled(cell):
+                raise InputError(
+                    f"{self.place(i, j)}: {cell!r} is not one number; give the whole file one delimiter, "
+                    "or name it with --delimiter"
                 )
             elif value is None or not cmath.isfinite(value):
                 raise InputError(

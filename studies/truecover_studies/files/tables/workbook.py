@@ -8,7 +8,7 @@ from typing import Any
 from truecover import InputError
 
 from ...support.errors import suggestion
-from .cells import Stored, is_datum
+from .cells import Stored, is_datum, unquoted
 from .decoding import SIZE_LIMIT
 from .form import Grid, Note, TableFormat
 
@@ -21,7 +21,7 @@ def is_workbook(data: bytes) -> bool:
 def _cell(value: Any) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Stored(repr(value))
-    return "" if value is None else str(value).strip()
+    return "" if value is None else unquoted(str(value))
 
 
 def _grid(source: str, sheet: Any, form: TableFormat) -> Grid:
