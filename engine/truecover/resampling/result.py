@@ -29,6 +29,18 @@ class Jackknife(NamedTuple):
     batch: int
 
 
+class SmallSample(NamedTuple):
+    """What makes the replicates of a few rows or groups too narrow for an interval."""
+
+    dof: float
+    inflation: float
+    """The factor by which their standard deviation is too small."""
+
+    @classmethod
+    def of(cls, n: int) -> "SmallSample":
+        return cls(n - 1, np.sqrt(n / (n - 1)))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
     """A statistic of the data, and its value in each resample."""
@@ -96,10 +108,8 @@ class Bootstrap:
         symmetric = self.distribution.symmetric_interval(level)
         if method in ("symmetric", "basic"):
             return symmetric if method == "symmetric" else self._from_scipy(level, method, symmetric)
-        if self._jackknife is None:
-            raise InputError(f"the {method} interval needs resampled rows or groups, not residuals; use another")
-        n = self._jackknife.units
-        k = special.stdtrit(n - 1, (1 + level) / 2) * np.sqrt(n / (n - 1))
+        dof, inflation = self._small_sample(method)
+        k = special.stdtrit(dof, (1 + level) / 2) * inflation
         if method == "student":
             return Interval(
                 self.estimate - k * self.standard_uncertainty, self.estimate + k * self.standard_uncertainty
@@ -107,6 +117,26 @@ class Bootstrap:
         if method == "expanded":
             level = min(special.erf(k / np.sqrt(2)), 1 - 1 / len(self.replicates))  # As far as the replicates reach.
         return self._from_scipy(level, "bca", symmetric)
+
+    def _small_sample(self, method: str) -> SmallSample:
+        if self._jackknife is None:
+            raise InputError(f"the {method} interval needs resampled rows or groups, not residuals; use another")
+        return SmallSample.of(self._jackknife.units)
+
+    def reach(self, method: IntervalMethod) -> float:
+        """Roughly the most that this kind of interval can cover, whatever level is asked of it.
+
+        All but ``student`` end among the replicates, and so within the range of the n rows or groups. That misses the
+        centre with a probability of at least 2/2ⁿ. ``expanded`` also needs the replicates to extend to ± ku.
+        """
+        if method == "student" or self._jackknife is None:
+            return 1.0
+        dof, inflation = self._small_sample(method)
+        within_range = 1 - 0.5**dof
+        if method != "expanded":
+            return within_range
+        widest_k = -special.ndtri(0.5 / len(self.replicates))
+        return min(within_range, 2 * special.stdtr(dof, widest_k / inflation) - 1)
 
     def _from_scipy(self, level: float, method: IntervalMethod, symmetric: Interval) -> Interval:
         from scipy import stats

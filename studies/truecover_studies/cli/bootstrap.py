@@ -1,12 +1,15 @@
 """``truecover bootstrap``"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
 
-from ..measurement.bootstrap import analyse_sample, default_interval, read_sample
+from truecover import InputError
+
+from ..measurement.bootstrap import analyse_independent, analyse_sample, default_interval, read_independent, read_sample
 from ..trials.statistics import STATISTICS, find_statistic
 from .common import print_json, print_table
 from .groups import with_option_groups
@@ -27,6 +30,10 @@ def bootstrap(
     group: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Resample whole groups: the rows that agree in this column.")
     ] = None,
+    independent: Annotated[
+        bool,
+        typer.Option("--independent", help="For difference and ratio: the columns are separate samples, not pairs."),
+    ] = False,
     interval: Annotated[
         Literal["symmetric", "shortest", "basic", "bca", "expanded", "student"] | None,
         typer.Option(help="The kind of interval.  [default: by statistic; expanded for the mean]"),
@@ -43,12 +50,26 @@ def bootstrap(
     Example: truecover bootstrap examples/simulated-particles.csv --column count --statistic median
     """
     find_statistic(statistic)  # A misspelt name is refused before the file is read.
-    sample = read_sample(reading.read(file), column or (), group=group, skip_missing=skip_missing)
-    method = interval or default_interval(statistic, sample.units)
-    with cautions_about([file]) as cautions:
-        analysis = analyse_sample(
-            sample, statistic, method, level=options.level, resamples=options.number(method), seed=options.seed
+    if independent and group is not None:
+        raise InputError(
+            "give --independent or --group, not both; to compare groups, make a column of each one's means"
         )
+    table = reading.read(file)
+    counts: dict[str, Any]
+    if independent:
+        samples = read_independent(table, column or (), skip_missing=skip_missing)
+        method = interval or default_interval(statistic, *samples.sizes)
+        analyse = partial(analyse_independent, samples)
+        counts = {"columns": samples.names, "rows": samples.sizes}
+        drawn_from = "{} and {} rows".format(*samples.sizes)
+    else:
+        sample = read_sample(table, column or (), group=group, skip_missing=skip_missing)
+        method = interval or default_interval(statistic, sample.units)
+        analyse = partial(analyse_sample, sample)
+        counts = {"columns": sample.names, "rows": len(sample.values), sample.unit: sample.units}
+        drawn_from = f"{sample.units} {sample.unit}"
+    with cautions_about([file]) as cautions:
+        analysis = analyse(statistic, method, level=options.level, resamples=options.number(method), seed=options.seed)
     result, region = analysis.resampled, analysis.region
 
     if options.plot:
@@ -59,9 +80,7 @@ def bootstrap(
     if options.json:
         summary: dict[str, Any] = {
             "statistic": statistic,
-            "columns": sample.names,
-            "rows": len(sample.values),
-            sample.unit: sample.units,
+            **counts,
             "estimate": result.estimate,
             "u": result.standard_uncertainty,
             "interval": np.transpose(analysis.interval),
@@ -81,4 +100,4 @@ def bootstrap(
     )
     if region is not None:
         print(f"Joint region: the replicates' ellipsoid with k = {region.k:.3g}; --json gives its matrix.")
-    print(f"{result.resamples} resamples of {sample.units} {sample.unit}, seed {options.seed}.")
+    print(f"{result.resamples} resamples of {drawn_from}, seed {options.seed}.")

@@ -10,6 +10,7 @@ import numpy as np
 from truecover import InputError
 from truecover.checks import Floats
 from truecover.resampling.result import IntervalMethod
+from truecover.resampling.two_samples import Comparison
 
 from ..support.errors import suggestion
 
@@ -21,6 +22,11 @@ class Statistic(NamedTuple):
     paired: bool = False
     """Whether it is one number from two columns, rather than a number for each column."""
     caution: str | None = None
+    scatter: Callable[[Floats], Floats] | None = None
+    """For two columns, (n, 2): what each row adds to the error, which is what must be independent."""
+    comparison: Comparison | None = None
+    """The statistic as a function of two means, if it is one: only then need the rows not be pairs."""
+    quantile: float | None = None
 
 
 def _deviations(x: Floats, axis: int) -> Floats:
@@ -68,27 +74,40 @@ def _slope(x: Floats, axis: int) -> Floats:
     return (a * b).sum(axis=-1) / (a * a).sum(axis=-1)
 
 
+def _about_difference(x: Floats) -> Floats:
+    return x[:, 0] - x[:, 1]
+
+
+def _about_ratio(x: Floats) -> Floats:
+    return x[:, 0] - _ratio(x, 0) * x[:, 1]
+
+
+def _about_line(x: Floats) -> Floats:
+    return x[:, 1] - _slope(x, 0) * x[:, 0]
+
+
 _TAILS = "if the data have long tails, an interval for their spread covers far less than its level"
 
 STATISTICS = {
     "mean": Statistic(np.mean, "expanded"),
-    "median": Statistic(np.median, "student"),
+    "median": Statistic(np.median, "student", quantile=0.5),
     "trimmed-mean": Statistic(_trimmed_mean, "student"),
     "sd": Statistic(_standard_deviation, "expanded", caution=_TAILS),
     "variance": Statistic(_variance, "expanded", caution=_TAILS),
     "rms": Statistic(_root_mean_square, "expanded"),
     "mad": Statistic(_median_absolute_deviation, "symmetric"),
-    "difference": Statistic(_difference, "expanded", paired=True),
-    "ratio": Statistic(_ratio, "expanded", paired=True),
-    "correlation": Statistic(_correlation, "expanded", paired=True),
-    "slope": Statistic(_slope, "expanded", paired=True),
+    "difference": Statistic(_difference, "expanded", paired=True, scatter=_about_difference, comparison=np.subtract),
+    "ratio": Statistic(_ratio, "expanded", paired=True, scatter=_about_ratio, comparison=np.divide),
+    "correlation": Statistic(_correlation, "expanded", paired=True, scatter=_about_line),
+    "slope": Statistic(_slope, "expanded", paired=True, scatter=_about_line),
 }
 
 
 def find_statistic(name: str) -> Statistic:
     """One of `STATISTICS`, or a percentile such as p95."""
     if (percentile := re.fullmatch(r"p(\d\d?(?:\.\d+)?)", name)) and float(percentile[1]) > 0:
-        return Statistic(partial(np.percentile, q=float(percentile[1])), "symmetric")
+        q = float(percentile[1])
+        return Statistic(partial(np.percentile, q=q), "symmetric", quantile=q / 100)
     if name not in STATISTICS:
         raise InputError(f"there is no statistic {name!r}; {suggestion(name, [*STATISTICS, 'p95'])}")
     return STATISTICS[name]
