@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..checks import Bools, Floats, as_count, as_finite, as_real, place
 from ..errors import InputError
+from .autoregression import AutoregressiveFit
 from .regression import LinearFit, Residuals
 from .replication import RESAMPLES, Adaptive
 from .result import Bootstrap
@@ -111,7 +112,8 @@ class SeasonalTrend:
                 "use a series well over a year long"
             )
         self._centred = self.time - self.time.mean()
-        self.fit = LinearFit(np.column_stack([self._centred, labels[:, None] == self.seasons]), values, weights=weights)
+        self._design = np.column_stack([self._centred, labels[:, None] == self.seasons])
+        self.fit = LinearFit(self._design, values, weights=weights)
 
     def __repr__(self) -> str:
         return f"SeasonalTrend(slope={self.slope}, {len(self.time)} values, {len(self.seasons)} seasons)"
@@ -129,6 +131,12 @@ class SeasonalTrend:
     def line(self) -> Floats:
         """The trend line at each time."""
         return self.slope * self._centred + self.fit.parameters[1:].mean()
+
+    def autoregressive(self) -> AutoregressiveFit:
+        """The same model under AR(1) noise. Its φ is for the usual step in time, and decays further across a gap."""
+        spacing = np.diff(self.time)
+        usual = np.quantile(spacing[spacing > 0], 0.25, method="lower")  # Not the median, which gaps can double.
+        return AutoregressiveFit(self._design, self.fit, np.maximum(np.rint(spacing / usual), 1).astype(np.intp))
 
     def bootstrap(
         self,

@@ -30,6 +30,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?")
 _YEAR = re.compile(r"[12]\d{3}(?:[.,]\d+)?")
 _DAY_COUNT = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")
+_USUAL_PARTS = (2, 3, 4, 6, 12, 13, 24, 26, 36, 52, 365)
 _NAMES = ("date", "datetime", "date_time", "date time", "timestamp", "time", "mjd", "year")
 
 
@@ -73,10 +74,11 @@ def _split(cell: str) -> Stamp | None:
         if minute > 59 or second > 60 or (clock["half"] and hour > 12):
             return None
         if clock["half"]:
-            hour = hour % 12 + 12 * (clock["half"] == "p")
+            hour = hour % 12 + (12 if clock["half"] == "p" else 0)
         seconds = 3600 * hour + 60 * minute + second
         if clock["sign"]:
-            offset = int(clock["sign"] + "1") * (3600 * int(clock["oh"]) + 60 * int(clock["om"] or 0))
+            offset = 3600 * int(clock["oh"]) + 60 * int(clock["om"] or 0)
+            offset = -offset if clock["sign"] == "-" else offset
         elif clock["name"] in ("z", "utc", "gmt"):
             offset = 0
         if compact := _COMPACT.fullmatch(text):
@@ -185,6 +187,23 @@ def _is_date(stamp: Stamp) -> bool:
     return any(_day(stamp.fields, order) is not None for order in _ORDERS.values())
 
 
+def _centred(years: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Decimal years such as 1990.083 and 1990.167 name equal parts of the year by their rounded beginnings.
+
+    They are moved to the middles, since rounding would put some of them at the end of the part before.
+    """
+    steps = np.diff(np.unique(years))
+    if len(steps) == 0:
+        return years
+    usual = steps[steps < 1.5 * np.median(steps)].mean()  # Rounding scatters the steps, and gaps multiply them.
+    parts = round(1 / usual)
+    beginnings = np.rint(years * parts)
+    offsets = years * parts - beginnings
+    if parts in _USUAL_PARTS and np.abs(offsets).max() < 0.3 and abs(offsets.mean()) < 0.05:
+        return (beginnings + 0.5) / parts
+    return years
+
+
 def _from_years(years: NDArray[np.float64]) -> Times:
     whole = (np.floor(years).astype(np.int64) - 1970).astype("datetime64[Y]")
     start, end = whole.astype("datetime64[s]"), (whole + 1).astype("datetime64[s]")
@@ -213,7 +232,8 @@ def read_times(table: Table, columns: Sequence[str] = (), form: DateForm | None 
         first, form = (np.datetime64(epoch, "s") + counts.astype("timedelta64[s]")).astype(str).tolist(), None
     cells = _joined([first, *map(table.text, used[1:])])
     if all(map(_YEAR.fullmatch, cells)):
-        return Timeline(_from_years(np.array([float(cell.replace(",", ".")) for cell in cells])), used, False)
+        years = np.array([float(cell.replace(",", ".")) for cell in cells])
+        return Timeline(_from_years(_centred(years)), used, False)
 
     stamps = []
     for i, cell in enumerate(cells):

@@ -20,11 +20,11 @@ def _histogram(axes: Axes, result: Bootstrap, j: int, intervals: Mapping[str, In
     spread = np.ptp(values) > 1e-13 * np.abs(values).max()
     axes.hist(values, bins=50 if spread else 1, density=True, color="0.78")
     axes.axvline(np.ravel(result.estimate)[j], color="black", linewidth=1.2, label="estimate")
-    for colour, style, (name, ends) in zip(COLOURS, ("--", ":"), intervals.items(), strict=False):
+    for colour, style, (name, ends) in zip(COLOURS, ("--", ":", "-."), intervals.items(), strict=False):
         for end, legend in zip(ends, (name, None), strict=True):
             axes.axvline(np.ravel(end)[j], color=colour, linestyle=style, label=legend)
     axes.set(xlabel=literal(label), ylabel="probability density")
-    axes.margins(y=0.45)
+    axes.margins(y=0.3 + 0.15 * len(intervals))  # Room for the legend.
     axes.legend(fontsize="small", loc="upper right", framealpha=1)
 
 

@@ -13,6 +13,7 @@ from ..files.dates import DateForm, Times, read_times
 from ..files.tables import Table
 
 Stamps = Literal["start", "end"]
+_DAY = np.timedelta64(1, "D")
 
 
 class Series(NamedTuple):
@@ -85,10 +86,32 @@ def _read_one(
         times = times - step
         if stamps is None:
             table.note(f"{table.source}: 24:00 shows that a time marks the end of its reading; if not, --stamps start")
-    if step > np.timedelta64(27, "D") and (distinct == distinct.astype("datetime64[M]")).all():
-        # The first of March lies in the second twelfth of the year. The middle of a month is in its own twelfth.
-        times = times + np.timedelta64(14, "D")
+    if step > 27 * _DAY:
+        times = _at_mid_month(times)
     return Series(table.names[j] if table.is_named(j) else table.label(j), times, values)
+
+
+def _at_mid_month(times: Times) -> Times:
+    """Readings from about the same day of each month stand for their months, and are moved to the 15th.
+
+    The first of March lies in the second twelfth of the year, but the middle of a month is in its own twelfth.
+    """
+    for lead in (0 * _DAY, 5 * _DAY):  # Days on both sides of the turn of the month belong to the new one.
+        months = (times + lead).astype("datetime64[M]")
+        if np.ptp(times + lead - months) <= 7 * _DAY:
+            return (months + 14 * _DAY).astype(times.dtype)
+    return times
+
+
+def readings_per_year(series: Series) -> int | None:
+    """How many readings a year has room for, if they come at regular steps, with or without gaps."""
+    days = np.diff(np.unique(series.times)) / _DAY
+    if len(days) == 0:
+        return None
+    steps = days / np.quantile(days, 0.5, method="lower")
+    if np.mean(np.abs(steps - np.maximum(np.rint(steps), 1)) < 0.2) < 0.9:
+        return None
+    return max(1, round(365.25 / days[np.abs(steps - 1) < 0.2].mean()))
 
 
 def _only_numeric_column(table: Table, besides: list[int]) -> int:

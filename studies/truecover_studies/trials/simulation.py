@@ -11,13 +11,27 @@ _COEFFICIENTS = np.array([[shape.get(k, 0) for k in range(10)] for shape in _SHA
 HIGHEST_HARMONIC = _COEFFICIENTS.shape[1] - 1
 
 
-def autoregressive(rng: np.random.Generator, phi: float, shape: tuple[int, ...]) -> Floats:
-    """Stationary normal noise of variance 1, with the correlation φ^lag along the last axis."""
+def _recursion(phi: float, phi2: float) -> list[float]:
+    """The autoregressive polynomial with the correlation φ at lag 1 and the partial correlation φ₂ at lag 2."""
+    return [1, -phi * (1 - phi2), -phi2]
+
+
+def autoregressive(rng: np.random.Generator, phi: float, shape: tuple[int, ...], phi2: float = 0.0) -> Floats:
+    """Stationary normal noise of variance 1 along the last axis, with the correlations of `autocorrelations`."""
     from scipy import signal
 
     shocks = rng.standard_normal(shape)
     shocks[..., 1:] *= np.sqrt(1 - phi**2)
-    return signal.lfilter([1], [1, -phi], shocks)
+    shocks[..., 2:] *= np.sqrt(1 - phi2**2)
+    shocks[..., 1:2] += phi * phi2 * shocks[..., :1]  # The second value has only one before it to follow.
+    return signal.lfilter([1], _recursion(phi, phi2), shocks)
+
+
+def autocorrelations(phi: float, count: int, phi2: float = 0.0) -> Floats:
+    """Those of AR(2) noise at the first ``count`` lags, from 0. They are φ^lag if φ₂ = 0."""
+    from scipy import signal
+
+    return signal.lfilter([1, phi * phi2], _recursion(phi, phi2), signal.unit_impulse(count))
 
 
 def _shape(which: int, theta: Floats) -> Floats:

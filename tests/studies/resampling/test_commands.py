@@ -87,6 +87,7 @@ def test_the_trend_warns_of_serial_correlation_and_allows_for_it(result):
     assert any("serially correlated" in warning for warning in found["warnings"])
     assert found["u"] > found["gaussian"]["u"]
     assert found["interval"][0] < 0.4 < found["interval"][1]
+    assert found["ar1"]["interval"][0] < found["gaussian"]["interval"][0] < 0.4 < found["ar1"]["interval"][1]
 
 
 @real_data

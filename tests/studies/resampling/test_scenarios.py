@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import linalg, stats
 
 from truecover import InputError
 from truecover_studies import Study, run_study
 from truecover_studies.trials.scenarios.resampling import SeasonalSeries, SkewedSample
+from truecover_studies.trials.simulation import autocorrelations, autoregressive
 
 
 def coverage(scenario, methods, trials, **grid):
@@ -22,11 +23,29 @@ def test_the_truth_of_a_skewed_sample(sigma):
     assert stats.kstest(drawn.data[0].values, truth.cdf).pvalue > 1e-4
 
 
-def test_the_true_variance_of_a_slope():
-    drawn = SeasonalSeries().draw({"years": 4, "parts": 6, "phi": 0.6}, np.random.default_rng(1), 2000)
+@pytest.mark.parametrize("noise", [{"phi2": 0, "year_sd": 0}, {"phi2": 0.6, "year_sd": 0.7}])
+def test_the_true_variance_of_a_slope(noise):
+    drawn = SeasonalSeries().draw({"years": 4, "parts": 6, "phi": 0.6, **noise}, np.random.default_rng(1), 2000)
     z = (np.array([series.trend.slope for series in drawn.data]) - drawn.truth) / np.sqrt(drawn.covariance)
     assert stats.kstest(z, "norm").pvalue > 1e-4
     assert z.var() == pytest.approx(1, abs=4 * np.sqrt(2 / 2000))
+
+
+def test_ar2_noise_is_stationary_from_its_first_value():
+    correlations = [1, 0.5]
+    for _ in range(3):  # The Yule-Walker equations.
+        correlations.append(0.5 * (1 - 0.4) * correlations[-1] + 0.4 * correlations[-2])
+    expected = linalg.toeplitz(correlations)
+    np.testing.assert_allclose(autocorrelations(0.5, 5, 0.4), expected[0])
+    noise = autoregressive(np.random.default_rng(1), 0.5, (40_000, 5), 0.4)
+    np.testing.assert_allclose(np.cov(noise.T), expected, atol=4 * np.sqrt(2 / 40_000))
+
+
+@pytest.mark.slow
+def test_the_ar1_trend_interval_holds_where_blocks_do_not():
+    results = coverage("seasonal-trend", ["blocks", "ar1"], 600, years=10, parts=12, phi=0.8, resamples=100)
+    assert stats.binomtest(results["covered"]["ar1"], 600, 0.95).pvalue > 1e-4
+    assert results["ci_high"]["blocks"] < 0.95
 
 
 def test_for_normal_data_the_symmetric_interval_covers_like_a_z_interval():

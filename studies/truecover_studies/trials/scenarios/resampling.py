@@ -28,7 +28,7 @@ from truecover.resampling.trend import MOST_PARTS
 
 from ...files.validation import number_between, parse_number, whole_number
 from ...support.errors import suggestion
-from ..simulation import HIGHEST_HARMONIC, autoregressive, exact_traces, uneven_angles
+from ..simulation import HIGHEST_HARMONIC, autocorrelations, autoregressive, exact_traces, uneven_angles
 from ..statistics import STATISTICS
 from .base import Cell, Columns, Experiments, Impossible, Parameter, Scenario
 
@@ -130,33 +130,50 @@ class Series(_Experiment):
         low, high = self.trend.fit.gaussian_interval(level)
         return low[0], high[0]
 
+    def ar1(self, level: float) -> Ends:
+        low, high = self.trend.autoregressive().interval(level)
+        return low[0], high[0]
+
 
 class SeasonalSeries(Scenario):
-    """A trend, a yearly cycle, and AR(1) noise with the correlation φ from one period to the next."""
+    """A trend, a yearly cycle, and noise of variance 1 with the correlation φ from one period to the next.
+
+    The noise is AR(1), or AR(2) with the partial correlation ``phi2`` at lag 2. Each year may add a level of its own,
+    with the standard deviation ``year_sd``.
+    """
 
     parameters = {
         "years": Parameter(7, whole_number(2, 200)),
-        "parts": Parameter(52, whole_number(2, MOST_PARTS)),
+        "parts": Parameter(52, whole_number(1, MOST_PARTS)),
         "phi": _PHI,
+        "phi2": _PHI,
+        "year_sd": Parameter(0.0, _from_zero_to(1e6)),
         "resamples": _RESAMPLES,
     }
     methods = {
         "gaussian": Series.gaussian,
         **{name: partial(Series.interval, residuals=name) for name in ("raw", "leverage", "blocks")},
+        "ar1": Series.ar1,
     }
     block = 25
     slope = 0.1
 
+    def impossible(self, cells: Columns) -> Iterator[Impossible]:
+        yield (cells["parts"] == 1) & (cells["years"] == 2), "years", "must be at least 3 for yearly means"
+
     def draw(self, cell: Cell, rng: np.random.Generator, trials: int) -> Experiments:
-        period = np.arange(cell["years"] * cell["parts"])
-        time = period / cell["parts"]
-        values = (
-            self.slope * time + 3 * np.sin(2 * np.pi * time) + autoregressive(rng, cell["phi"], (trials, len(time)))
-        )
-        # The fitted slope is Σwx, with w proportional to the year less the middle year.
-        w = period // cell["parts"] - (cell["years"] - 1) / 2
+        years, parts, year_sd = cell["years"], cell["parts"], cell["year_sd"]
+        period = np.arange(years * parts)
+        time, year = period / parts, period // parts
+        noise = autoregressive(rng, cell["phi"], (trials, len(time)), cell["phi2"])
+        if year_sd > 0:
+            noise += rng.normal(0, year_sd, (trials, years))[:, year]
+        values = self.slope * time + 3 * np.sin(2 * np.pi * time) + noise
+        # The least-squares slope is Σwx/Σw², where w is the year less the middle year.
+        w = year - (years - 1) / 2
         lags = np.abs(np.arange(1 - len(w), len(w)))
-        variance = np.correlate(w, w, "full") @ float(cell["phi"]) ** lags / (w @ w) ** 2
+        correlations = autocorrelations(cell["phi"], len(w), cell["phi2"])[lags]
+        variance = np.correlate(w, w, "full") @ correlations / (w @ w) ** 2 + year_sd**2 * parts / (w @ w)
         return Experiments(Series.each(values, cell, rng), self.slope, variance)
 
     def cost(self, cells: Columns) -> Floats:
