@@ -2,7 +2,7 @@ name: bootstrap-trend-short
 description: The AR(1) interval for the slope of yearly or monthly means, where there are few for their correlation.
 scenario: seasonal-trend
 methods: [ar1]
-trials: 2000
+trials: 1000
 seed: 1
 grid:
   parts: [1, 12]

@@ -10,6 +10,7 @@ from truecover.checks import Floats
 MISSING = frozenset(
     ["", "-", "--", "–", "—", ".", "?", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "missing", "no data"]
 )
+QUOTES = ("'", '"', "‘", "“")
 OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -53,7 +54,7 @@ _SEPARATORS = re.compile(r"""[\s,;|'"]+""")
 def unquoted(cell: str) -> str:
     """A cell without its padding, and without the further quotes that keep a spreadsheet from converting it."""
     cell = cell.strip()
-    if not cell.startswith(("'", '"', "=", "‘", "“")):
+    if not cell.startswith((*QUOTES, "=")):
         return cell
     if quoted := _QUOTED.fullmatch(cell):
         return "".join(quoted.groups("")).strip()

@@ -2,9 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from .cells import unquoted
+from .cells import QUOTES, unquoted
 from .form import Row
 
 ONE_COLUMN = "\x1f"
@@ -20,7 +20,7 @@ _FIELD = re.compile(
 )
 
 
-def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]]:
+def records(lines: list[str], delimiter: str) -> Iterator[tuple[int, Row]]:
     """Each row, with the number of lines read so far: a quoted cell may run over several."""
     if delimiter == " ":
         for count, line in enumerate(lines, start=1):
@@ -31,8 +31,10 @@ def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, Row]]:
     reader = csv.reader(
         (line.replace(padding, " ") + "\n" for line in lines), delimiter=delimiter, skipinitialspace=True
     )
+    text = "".join(lines)
+    trim = unquoted if any(quote in text for quote in QUOTES) else str.strip  # Which is much faster.
     for cells in reader:
-        yield reader.line_num, tuple(map(unquoted, cells))
+        yield reader.line_num, tuple(map(trim, cells))
 
 
 def split(line: str, delimiter: str) -> Row:
