@@ -140,7 +140,7 @@ def _point_out_misfit(fit: AutoregressiveFit, years: Floats) -> None:
     if (p := fit.group_p_value(years)) < MISFIT_LEVEL:
         caution(
             f"the years differ more than AR(1) noise explains (p = {p:.1g}), so every interval is too short for a "
-            "long-term trend; the means of whole years, with --parts 1, allow for this"
+            "long-term trend; the means of many whole years, with --parts 1, allow for this"
         )
     elif (p := fit.second_lag_p_value()) < MISFIT_LEVEL:
         caution(f"the noise has a longer memory than AR(1) (p = {p:.1g}), so the AR(1) interval may be too short")
