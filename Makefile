@@ -15,7 +15,7 @@ test: $(READY)
 	$(PYTEST)
 
 test-deep: $(READY)  ## The property tests again, with 2,000 fresh examples each.
-	HYPOTHESIS_PROFILE=deep $(PYTEST) tests/properties
+	HYPOTHESIS_PROFILE=deep $(PYTEST) tests/properties tests/studies/tables/test_any_form.py
 
 lint: $(READY)
 	$(BIN)/ruff check

@@ -20,7 +20,7 @@ study non-normal --ranking results/methods/non-normal.csv --by distribution
 for name in gaussian-chebyshev correlated-inputs complex-product; do
     study "$name" --cells "results/methods/$name.csv"
 done
-for name in sample trend roundness; do
+for name in sample trend trend-noise trend-short roundness; do
     study "bootstrap-$name" --cells "results/bootstrap/$name.csv"
 done
 truecover check calibrated --markdown results/methods/calibrated-check.md

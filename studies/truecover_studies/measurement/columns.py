@@ -49,11 +49,6 @@ def stated_kind(heading: str) -> str | None:
     return next((kind for kind, marks in _WORDS.items() if words & marks), None)
 
 
-def heading(table: Table, j: int) -> str:
-    """All that the header says of a column, with any row of units."""
-    return " ".join(row[j] for row in table._headers)
-
-
 def polar_form(text: str) -> str:
     form = str(text).strip().lower()
     if form not in POLAR_FORMS:
@@ -63,7 +58,7 @@ def polar_form(text: str) -> str:
 
 def _form_of_pair(table: Table, first: int, second: int, polar: str | None) -> str:
     """``re-im`` or a polar form: the one asked for, or that the header states. The two must not disagree."""
-    size, angle = (stated_kind(heading(table, j)) for j in (first, second))
+    size, angle = (stated_kind(table.heading(j)) for j in (first, second))
     if polar is None and f"{size}-{angle}" in POLAR_FORMS:
         table.note(f"{table.source}: {table.label(first)} and the next were read as --polar {size}-{angle}")
         return f"{size}-{angle}"

@@ -12,7 +12,7 @@ from truecover.checks import Bools, Floats
 from ..files.tables import Table
 from ..files.tables.cells import is_gap, is_number
 from ..files.tables.form import listed
-from .columns import heading, read_columns
+from .columns import read_columns
 from .inputs import Group, Quantity, about, about_batch, component_names
 
 Indices = NDArray[np.intp]
@@ -110,7 +110,7 @@ def observe_table(
     quantities, rows = read_columns(table, columns, pairs=pairs, polar=polar, gaps=gaps)
     headings: list[str | None] = []
     for q, j in zip(quantities, columns, strict=False):  # Pairs have two columns each, but no use for them.
-        headings += [None, None] if q.is_complex else [heading(table, j)]
+        headings += [None, None] if q.is_complex else [table.heading(j)]
     if by is None:
         return Observations(table.source, quantities, headings, rows, [], np.zeros(len(rows), np.intp))
     values: Sequence[float | str] = group_values(table, table.column(by))

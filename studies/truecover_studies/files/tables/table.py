@@ -66,6 +66,10 @@ class Table:
         """Whether the column's name is from the file, rather than its number."""
         return bool(self._headers[0][j])
 
+    def heading(self, j: int) -> str:
+        """All that the header says of a column, with any row of units."""
+        return " ".join(row[j] for row in self._headers)
+
     def label(self, j: int) -> str:
         return f"column {j + 1}" + (f" ({self.names[j]!r})" if self.is_named(j) else "")
 
