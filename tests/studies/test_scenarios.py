@@ -25,7 +25,7 @@ def assert_moments(x, covariance):
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_observations_have_the_stated_mean_and_covariance(distribution):
     grid = {"n1": 5, "n2": "inf", "n3": 2, "rho1": -0.6, "var1_2": 4, "var2": 9, "distribution": distribution}
-    batches = [trials.data for trials, _ in experiments(grid, 40_000)]
+    batches = [trials.data for trials in experiments(grid, 40_000)]
     first, second, third = (np.concatenate([batch.samples[i] for batch in batches]) for i in range(3))
     assert_moments(first.reshape(-1, 2), 5 * np.array([[1, -1.2], [-1.2, 4]]))
     assert_moments(second[:, 0], 9 * np.eye(2))
@@ -100,7 +100,7 @@ def test_correlated_inputs_miss_by_the_known_amount():
 
 
 def test_the_complex_product_is_linearised_at_the_estimates():
-    [(trials, _)] = experiments({"n1": 4, "n2": 6, "var1": 0.1, "rho2": 0.5}, 1, "complex-product")
+    [trials] = experiments({"n1": 4, "n2": 6, "var1": 0.1, "rho2": 0.5}, 1, "complex-product")
     a, b = (sample[0] @ [1, 1j] for sample in trials.data.samples)
     assert trials.data.value[0] @ [1, 1j] == pytest.approx(a.mean() * b.mean())
     for share, terms in zip(trials.data.covariances[0], (a * b.mean(), b * a.mean()), strict=True):

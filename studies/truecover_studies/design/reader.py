@@ -1,5 +1,6 @@
 """The parts of a study that depend on each other, read in one pass that notes every problem."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,8 @@ from .conditions import Condition
 from .grid import Grid, slabs
 from .grid_reader import GridReader
 from .settings import Settings
+
+_LIKE_A_LEVEL = re.compile(r"alpha|(conf(idence)?_?)?level|conf(idence)?|cl|ci")
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,25 @@ def idle_settings(settings: Settings, methods: Mapping[str, Method], grid: Grid)
     for name, method in methods.items():
         if method.built_in:
             continue
+        yield from _own_levels(name, method, settings.levels)
         for axis in grid.axes:
             if axis in method.free_parameters and axis not in SUPPLIED:
                 yield (
                     f"the axis {axis!r} goes to the scenario alone, and {name} keeps its default. For variants, write "
                     f"methods: {{{name}: {{function: ..., {axis}: [...]}}}}; or let it read cell[{axis!r}]"
+                )
+
+
+def _own_levels(name: str, method: Method, levels: Sequence[float]) -> Iterator[str]:
+    """A method that we cannot give the level may have another of its own, under a name of its own or bound."""
+    if "level" in method.asks_for:
+        return
+    for parameter in method.signature.parameters.values():
+        value = parameter.default
+        if _LIKE_A_LEVEL.fullmatch(parameter.name) and isinstance(value, float) and 0 < value < 1:
+            others = [level for level in levels if min(abs(value - level), abs(1 - value - level)) > 1e-9]
+            if others:
+                yield (
+                    f"{name} keeps its {parameter.name}={value:g}, but is judged at the level {others[0]:g}; "
+                    "it gets the study's level only through a free parameter named level"
                 )

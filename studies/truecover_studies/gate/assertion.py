@@ -47,7 +47,7 @@ def assert_coverage(
     True
     """
     __tracebackhide__ = True
-    expectation = {"min": level if min is None else min, "max": max, "estimand": estimand}
+    expectation = {"min": as_level(level) if min is None else min, "max": max, "estimand": estimand}
     design = {"scenario": scenario, "grid": grid, "cells": cells, "where": where, "level": level, "timeout": timeout}
     return _assert(
         method, expectation, design, trials=trials, detect=detect, false_alarm_rate=false_alarm_rate, seed=seed
@@ -126,7 +126,7 @@ def assert_study(study: Study) -> Check:
         if test := os.environ.get("PYTEST_CURRENT_TEST", "").rpartition(" ")[0]:
             options = ["--truecover-seed", str(check.seed), *(["--truecover-cell", cell] if cell else [])]
             return shlex.join(["pytest", test, *(options if _plugin() else [])])
-        return f"the same call with seed={check.seed}, and the grid narrowed to {cell}"
+        return f"the same call with seed={check.seed}" + (f", and the grid narrowed to {cell}" if cell else "")
 
     if not check.passed:
         raise AssertionError(to_text(check, replay))

@@ -121,7 +121,7 @@ def with_its_error(value: float, error: float, form: str = "") -> str:
     """Without a format, to the second digit of the error."""
     if not np.isfinite(value):
         return "" if np.isnan(value) else "unbounded"
-    if not form and error > 0:
+    if not form and error > 1e-13 * abs(value):  # Anything less is the rounding of a constant.
         return f"{to_uncertainty(value, error)} ± {significant(error)}"
     if not form:
         return f"{value:.4g}"

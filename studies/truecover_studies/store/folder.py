@@ -25,6 +25,15 @@ _ADVICE = (
 )
 
 
+def _with_variants(labels: Collection[str], names: Collection[str]) -> list[str]:
+    """A label that is not itself a method stands for all of its variants."""
+    found = []
+    for label in labels:
+        variants = [] if label in names else [name for name in names if name.startswith(f"{label}(")]
+        found += variants or [label]
+    return found
+
+
 class Store:
     def __init__(
         self, folder: Path, study: Study, *, drop: Collection[str] = (), replace: Collection[str] = ()
@@ -45,6 +54,11 @@ class Store:
         is_format_1 = stored["format_version"] == 1
         if is_format_1:
             migration.adopt_fingerprints(stored, study)
+        held = [name.removeprefix("method ") for name in stored["sources"] if name != "scenario"]
+        drop, replace = (
+            _with_variants(drop, [*held, *stored["generations"]]),
+            _with_variants(replace, study.job.methods),
+        )
         for name in drop:
             if name in study.job.methods:
                 raise InputError(f"to drop {name}, take it out of the study too; --replace computes it again")

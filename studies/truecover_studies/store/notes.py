@@ -24,6 +24,9 @@ _NEEDS = {
     "rejection": ("tested", "a p-value"),
 }
 """For each measure of one number, the total that counts its trials, and what a method must give for it."""
+_TELLTALES = {"like_estimate_and_se", "reversed_pairs", "from_se", "reused_intervals"}
+_TELLTALES |= {"no_interval", "unbounded", "size_zero", "size_plain"}
+"""Totals that may call for a note. They are there only if some trial added to them."""
 
 
 def _by_kind(incidents: Incidents) -> Iterator[tuple[Incident, int]]:
@@ -82,8 +85,7 @@ def _estimator_notes(ledger: Ledger) -> Iterator[str]:
 
 def _definition_notes(ledger: Ledger) -> list[str]:
     plan = ledger.plan
-    concerned = {"like_estimate_and_se", "no_interval", "unbounded", "size_zero", "size_plain"}
-    if not concerned & set(ledger.totals.arrays) and not plan.measures & set(_NEEDS):
+    if not _TELLTALES & set(ledger.totals.arrays) and not plan.measures & set(_NEEDS):
         return []
     rows, notes = Rows.of(ledger), []
     if "size_plain" in ledger.totals:
@@ -98,11 +100,20 @@ def _method_notes(name: str, rows: Rows) -> Iterator[str]:
     trials = total("trials")
     # A low end is above the truth in at most 1 − level of trials, and an estimate in about half.
     usual = 1 - np.array(plan.levels)[rows.levels]
-    if (total("like_estimate_and_se") > (usual + 0.15) * trials + 1.5 * np.sqrt(trials)).any():
+    is_high = total("like_estimate_and_se") > (usual + 0.15) * trials + 1.5 * np.sqrt(trials)
+    if is_high.any() or total("reversed_pairs").any():
         yield (
-            f"{name} returns a pair whose first number is often above the truth. A pair is read as (low, high): for an "
-            "estimate and its standard error return Inference(estimate=..., se=...), and for a test "
-            "Inference(p_value=...)"
+            f"{name} returns pairs whose first number is above the truth, or above the second. A pair is read as "
+            "(low, high): for an estimate and its standard error return Inference(estimate=..., se=...), and for a "
+            "test Inference(p_value=...)"
+        )
+    if total("reused_intervals").any():
+        yield f"{name} has no parameter 'level', so the same interval is judged at every level"
+    has_own_interval = trials - total("failed") - total("no_interval") > total("from_se")
+    if count := int(total("from_se")[has_own_interval].sum()):
+        yield (
+            f"{name} gave its own interval in some trials, but none in {count:,}, where the one from its estimate and "
+            "se stood in. To fail those trials, give interval=(nan, nan)"
         )
     if count := int(total("no_interval")[~gives_no_interval(total)].sum()):
         yield f"{name} gave no interval in {count:,} trials, counted as not covered"
@@ -110,7 +121,12 @@ def _method_notes(name: str, rows: Rows) -> Iterator[str]:
         yield f"{name} gave {count:,} unbounded intervals, so its size and width are infinite in those cells"
     if count := int(total("size_zero").sum()):
         yield f"{name} gave {count:,} regions of no size, which make a geometric mean zero; use the measure width"
-    if total("implied_tests").any():
+    if count := int(total("implied_tests")[total("tested") > total("implied_tests")].sum()):
+        yield (
+            f"{name} gave its own p-value in some trials, but none in {count:,}, where estimate/se stood in, as a test "
+            "of zero. To leave those trials untested, give p_value=nan"
+        )
+    elif total("implied_tests").any():
         yield f"{name} gives no p-value, so its rejection rate is that of estimate/se, as a test of zero"
     if (total("failed") < trials).any():
         lacking: dict[str, list[str]] = {}

@@ -1,6 +1,7 @@
 """Performance measures from a table of single trials, ours or one made elsewhere."""
 
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from truecover import InputError
-from truecover.checks import Floats, as_level
+from truecover.checks import Bools, Floats, as_level
 
 from ..files.validation import as_list
 from ..kernel.outcomes import COVERED, MISSED, OTHER_FAILURE
@@ -23,6 +24,12 @@ from .results import read_parquet
 _NUMBERS = ("truth", "estimate", "se", "dof", "low", "high", "p_value")
 _OURS = ("trial", "method", "estimand", "level", "covered", "failed", *_NUMBERS)
 _OTHER_NAMES = "Rename your columns to estimate, se, low, high or p_value"
+_OTHER_SPELLINGS = {
+    "low": r"((ci|conf)\W?_?)?(lo|low|lower|lb|lcl|lwr|ll)([\W_].*)?",
+    "high": r"((ci|conf)\W?_?)?(hi|high|upper|ub|ucl|upr|ul)([\W_].*)?",
+    "p_value": r"p\W?_?val(ue)?",
+    "dof": r"df([\W_].*)?",
+}
 
 
 def summarise_trials(
@@ -42,6 +49,7 @@ def summarise_trials(
         frame = read_parquet(Path(frame), "give a data frame or a Parquet file")
     frame = frame.reset_index(drop=frame.index.names == [None])
     numbers = {name: _numbers(frame, name) for name in _NUMBERS if name in frame}
+    _warn_of_other_names(frame, as_list(by or []))
     measures = _possible_measures(frame, numbers)
     level_name = "level_" if "level_" in frame else "level"
     levels = _levels(frame, level_name, level)
@@ -55,7 +63,7 @@ def summarise_trials(
     groups = labels.groupby(keys, sort=False, dropna=False, observed=True).ngroup().to_numpy()
     order = np.argsort(groups, kind="stable")
     members = np.split(order, 1 + np.flatnonzero(np.diff(groups[order])))
-    readings, truth = _readings(frame, numbers), numbers.get("truth", np.full(len(frame), np.nan))
+    readings, truth = _readings(frame, numbers, groups), numbers.get("truth", np.full(len(frame), np.nan))
     totals = [_totals(Reading(*readings[:, rows]), truth[rows], levels[rows[0]], measures) for rows in members]
 
     def total(name: str) -> Floats:
@@ -83,6 +91,22 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
     if name == "p_value" and (outside := (array < -1e-9) | (array > 1 + 1e-9)).any():
         raise InputError(f"p_value has {array[outside][0]:g} in row {outside.argmax()}, which is not from 0 to 1")
     return array
+
+
+def _flags(frame: pd.DataFrame, name: str) -> Bools:
+    if name not in frame:
+        return np.zeros(len(frame), bool)
+    if (bad := ~frame[name].isin([True, False])).any():
+        raise InputError(f"{name} has {frame[name][bad].iloc[0]!r} in row {bad.argmax()}, which is not true or false")
+    return frame[name].to_numpy(bool)
+
+
+def _warn_of_other_names(frame: pd.DataFrame, by: Sequence[str]) -> None:
+    """Without its ends, degrees of freedom or p-values, a table would be judged by the normal distribution."""
+    for ours, others in _OTHER_SPELLINGS.items():
+        for name in frame if ours not in frame and "covered" not in frame else ():
+            if name not in by and re.fullmatch(others, str(name), re.I):
+                warnings.warn(f"the column {name!r} is not read as {ours}; rename it if it holds that", RunWarning, 3)
 
 
 def _possible_measures(frame: pd.DataFrame, numbers: dict[str, Floats]) -> set[str]:
@@ -142,21 +166,23 @@ def _cell_columns(frame: pd.DataFrame, keys: list[str], by: Sequence[str] | None
     return columns
 
 
-def _readings(frame: pd.DataFrame, numbers: dict[str, Floats]) -> Floats:
+def _readings(frame: pd.DataFrame, numbers: dict[str, Floats], groups: Any) -> Floats:
     """(the fields of `Reading`, rows)"""
     reading = Reading(**{name: values for name, values in numbers.items() if name != "truth"})
-    form: Any = Form.NO_INTERVAL
-    if "low" in numbers:
-        form = np.where(np.isnan(reading.low) & np.isnan(reading.high), Form.NO_INTERVAL, Form.ENDS)
-    if {"estimate", "se"} <= set(numbers) and "covered" not in frame:
-        form = np.where(form == Form.NO_INTERVAL, Form.FROM_SE, form)
-    if {"covered", "failed"} <= set(frame):  # Our own verdicts, which alone can speak for a region.
-        verdict = np.select(
-            [frame["failed"].to_numpy(bool), frame["covered"].to_numpy(bool)], [OTHER_FAILURE, COVERED], MISSED
-        )
+
+    def in_its_group(found: Any) -> Bools:
+        return np.bincount(groups, np.broadcast_to(found, len(frame)))[groups] > 0
+
+    has_ends = ~(np.isnan(reading.low) & np.isnan(reading.high))
+    failed, covered = _flags(frame, "failed"), _flags(frame, "covered")
+    if "covered" in frame:  # These verdicts alone can speak for a region.
         is_region = np.isnan(numbers.get("truth", np.nan)) & np.isnan(reading.p_value)
-        form = np.where((form == Form.ENDS) | is_region | (verdict != MISSED), Form.VERDICT, form)
-        reading = reading._replace(verdict=verdict)
+        form = np.where(has_ends | is_region | covered, Form.VERDICT, Form.NO_INTERVAL)
+    else:  # Where a method has ends or standard errors, a trial without them has failed.
+        kinds = [in_its_group(has_ends), in_its_group(~np.isnan(reading.estimate + reading.se))]
+        form = np.select(kinds, [Form.ENDS, Form.FROM_SE], Form.NO_INTERVAL)
+    form = np.where(failed, Form.VERDICT, form)
+    reading = reading._replace(verdict=np.select([failed, covered], [OTHER_FAILURE, COVERED], MISSED))
     dof = np.where(np.isnan(reading.dof), np.inf, reading.dof)
     reading = reading._replace(form=form, dof=dof, has_test="p_value" in numbers)
     return np.array([np.broadcast_to(values, len(frame)) for values in reading], float)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -23,7 +23,7 @@ RAISED = OTHER_FAILURE + 1
 """The verdict of a failure whose cause has been noted already."""
 _ENGINE_FAILURES: dict[type, float] = {UnboundedRegionError: UNBOUNDED, SingularCovarianceError: SINGULAR_COVARIANCE}
 _FLOATS = frozenset({float, np.float64})
-_FORM, _LOW, _HIGH = (Reading._fields.index(name) for name in ("form", "low", "high"))
+_FORM, _LOW, _HIGH, _SE = (Reading._fields.index(name) for name in ("form", "low", "high", "se"))
 
 
 class Stopped(Exception):
@@ -109,6 +109,8 @@ class Caller:
                 sheet = _Sheet(self, trials, span, level, found, found.table[i], caught)
                 if self.takes_batches(trials):
                     sheet.fill_batch(span.start, span.stop)
+                    if trials.numbers[span.start] == 0 and len(span) > 2:
+                        sheet.refuse_pooled_se()
                 else:
                     sheet.fill_one_by_one()
         return found
@@ -164,6 +166,21 @@ class _Sheet:
             else:
                 self._fail(error, first)
         self._note_warnings(which)
+
+    def refuse_pooled_se(self) -> None:
+        """One standard error for a whole batch may be a known one. It is a mistake if it changes with the batch."""
+        se = self.table[:, _SE]
+        is_shared = (se == se[:, :1]).all(axis=1)
+        if not is_shared.any():
+            return
+        table = np.full(self.table.shape, np.nan)
+        shorter = replace(self, found=Readings(table), table=table)
+        shorter.fill_batch(self.span.start, self.span.start + 2)
+        if (abs(table[is_shared, _SE, 0] - se[is_shared, 0]) > 1e-9 * se[is_shared, 0]).any():
+            raise InputError(
+                f"{self.caller.method.name} gives one se for a whole batch, and it changes with the batch; "
+                "compute one for each trial, as with axis=1"
+            )
 
     def _columns(self, which: int | slice) -> int | slice:
         offset = self.span.start

@@ -171,7 +171,11 @@ class CellTally:
                 level = procedure.levels[i]
                 trials = judged(Reading(*readings.table[i, e]), truths[e], level, with_tests)
                 totals = totals_of(trials, truths[e], level, procedure.measures, references[i, e])
-                self.tally.totals.add((self.index, m, estimands[e], i), totals | {"warned": _trials_warned(warned)})
+                totals["warned"] = _trials_warned(warned)
+                if i > 0 and "level" not in method.asks_for:
+                    with_interval = np.count_nonzero((trials.verdict == COVERED) | (trials.verdict == MISSED))
+                    totals["reused_intervals"] = with_interval - totals["from_se"]
+                self.tally.totals.add((self.index, m, estimands[e], i), totals)
                 covered[m, i, e] = trials.verdict == COVERED
                 for cause, positions in failure_causes(trials.verdict):
                     failed.note(cause, (numbers.start + positions).tolist())

@@ -3,10 +3,10 @@
 import inspect
 import pickle
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -57,22 +57,26 @@ class Drawer:
         size = self.scenario.block
         number = numbers.start // size
         block = range(number * size, (number + 1) * size)
+
+        def draw() -> Experiments:
+            return self.scenario.draw_block(dict(cell), key, number)
+
         if self.seeded:
             seed_globals(key, IN_SCENARIO, block)
         with caught_warnings() as caught:
-            drawn = self.scenario.draw_block(dict(cell), key, number)
+            drawn = draw()
             warnings = list(caught)
             trials = from_batch(drawn, cell, key, block)
-            if isinstance(drawn, Unrandom) and not self._drew_from_globals(key, block) and not _all_alike(trials):
+            if isinstance(drawn, Unrandom) and not self._drew_from_globals(key, block, draw) and not _all_alike(trials):
                 raise InputError(_FROM_RNG)
             if any(truth.dimension == size > 1 and not truth.varies for truth in trials.truths.values()):
                 self._refuse_truth_for_each_trial(drawn, cell)
         trials = trials.part(slice(numbers.start - block.start, numbers.stop - block.start))
         return trials, [(cause_of(warning, IN_THE_SCENARIO), trials.numbers) for warning in warnings]
 
-    def _drew_from_globals(self, key: Keys, trials: range) -> bool:
+    def _drew_from_globals(self, key: Keys, trials: range, again: Callable[[], object]) -> bool:
         """Unseeded work that did so is done again, so its answer does not matter."""
-        return self.seeded and drew_from_globals(key, IN_SCENARIO, trials)
+        return self.seeded and drew_from_globals(key, IN_SCENARIO, trials, again)
 
     def _refuse_truth_for_each_trial(self, drawn: Experiments, cell: Cell) -> None:
         """A truth as long as the block may be a vector, or a mistake. It is a mistake if it grows with the trials."""
@@ -95,16 +99,22 @@ class Drawer:
                     seed_globals(key, IN_SCENARIO, range(number, number + 1))
                 rng = _trial_generator(words)
                 drawn.append(draw(dict(cell), rng))
-                if number == 0 and is_unused(rng) and not self._drew_from_globals(key, range(1)):
-                    if not _alike([drawn[0], draw(dict(cell), rng)]):
-                        raise InputError(_FROM_RNG)
-                    caught.append(UserWarning("it drew nothing from rng, so all of its trials may be the same"))
+                if number == 0 and is_unused(rng):
+                    caught += self._doubts(key, drawn[0], partial(draw, dict(cell), rng))
                 if caught:
                     warnings += [(cause_of(warning, IN_THE_SCENARIO), [number]) for warning in caught]
                     caught.clear()
                 if time.perf_counter() > deadline:
                     break
         return from_list(drawn, cell, key, numbers[: len(drawn)]), warnings
+
+    def _doubts(self, key: Keys, first: object, again: Callable[[], object]) -> list[Warning]:
+        """About a scenario whose first trial took nothing from its generator."""
+        if self._drew_from_globals(key, range(1), again):
+            return []
+        if not _alike([first, again()]):
+            raise InputError(_FROM_RNG)
+        return [UserWarning("it drew nothing from rng, so all of its trials may be the same")]
 
 
 def _trial_seeds(key: Keys, numbers: range) -> Any:

@@ -197,6 +197,8 @@ def _covariances(covariance: Any, truths: Mapping[str, Any]) -> Mapping[str, Any
 
 def _truth(name: str, given: Any, varies: bool, covariance: Any, trials: int) -> Truth:
     label = f"the truth of {name}" if name else "the truth"
+    if given is None or (varies and isinstance(given, list) and any(value is None for value in given)):
+        raise InputError(f"{label} is None; give a number or a vector")
     points = as_vectors(given, label)
     if not varies:
         if points.ndim != 1:

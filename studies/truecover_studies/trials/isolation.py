@@ -109,11 +109,21 @@ def seed_globals(key: Keys, purpose: int, trials: range) -> None:
     random.seed(int.from_bytes(words[4:].astype("<u4").tobytes(), "little"))
 
 
-def drew_from_globals(key: Keys, purpose: int, trials: range) -> bool:
-    """Since `seed_globals` was called with these arguments."""
+def drew_from_globals(key: Keys, purpose: int, trials: range, again: Callable[[], object]) -> bool:
+    """Whether a draw took numbers that `seed_globals`, with these arguments, had set.
+
+    One that seeds a generator itself did not. It leaves the same state after another seed, which the first draw shows.
+    """
     after = _GlobalState()
     seed_globals(key, purpose, trials)
-    return not after.is_current()
+    if after.is_current():
+        return False
+    if trials.start > 0:
+        return True
+    seed_globals(key, purpose, range(0))
+    again()
+    other = _GlobalState()
+    return after.python != other.python and not _same(after.numpy, other.numpy)
 
 
 class GlobalRandomness:

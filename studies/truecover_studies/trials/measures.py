@@ -89,6 +89,7 @@ def totals_of(
 ) -> dict[str, Any]:
     """The totals of judged trials. ``reference`` is the log volume that sizes are relative to, NaN if there is none."""
     verdict, usable = trials.verdict, trials.verdict <= MISSED
+    is_pair = trials.form == Form.PLAIN_PAIR
     totals: dict[str, Any] = {
         "trials": len(verdict),
         "covered": _count(verdict == COVERED),
@@ -96,7 +97,9 @@ def totals_of(
         "no_interval": _count(verdict == NOT_JUDGED),
         "unbounded": _count(trials.log_volume == np.inf),
         # An estimate lies above the truth half of the time, and a low end hardly ever does.
-        "like_estimate_and_se": _count((trials.form == Form.PLAIN_PAIR) & (trials.low > truth) & (trials.high >= 0)),
+        "like_estimate_and_se": _count(is_pair & (trials.low > truth) & (trials.high >= 0)),
+        "reversed_pairs": _count(is_pair & (trials.low > trials.high)),
+        "from_se": _count(usable & (trials.form == Form.FROM_SE)),
     }
     if "size" in measures:
         with np.errstate(invalid="ignore"):

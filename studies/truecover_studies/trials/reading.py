@@ -18,8 +18,10 @@ from ..kernel.outcomes import COVERED, MISSED, OTHER_FAILURE
 from .experiments import UNNAMED, Truth
 from .inference import Inference
 
-_LOW = re.compile(r"0|\[0\.\d+|[\d.]+ ?%|(.*[\W_])?(lo|low|lower|left|lb|lcl|lwr|min)([\W_].*)?", re.I)
-_HIGH = re.compile(r"1|0\.\d+\]|[\d.]+ ?%|(.*[\W_])?(hi|high|upp?|upper|right|ub|ucl|upr|max)([\W_].*)?", re.I)
+_LOW = re.compile(r"0|0\.[0-4]\d*|\[0\.\d+|[\d.]+ ?%|(.*[\W_])?(lo|low|lower|left|lb|lcl|lwr|min)([\W_].*)?", re.I)
+_HIGH = re.compile(
+    r"1|0\.[5-9]\d*|0\.\d+\]|[\d.]+ ?%|(.*[\W_])?(hi|high|upp?|upper|right|ub|ucl|upr|max)([\W_].*)?", re.I
+)
 _NOT_AN_END = re.compile(r"est(imate)?|mean|value|stat(istic)?|s[de]|(std|standard)_?(err|error|dev)?|u|var(iance)?|p")
 _WHAT_TO_WRITE = "Return (low, high), or Inference(estimate=..., se=..., interval=(low, high), p_value=...)"
 
@@ -107,7 +109,7 @@ class ResultReader(NamedTuple):
 
     def _numbers(self, values: Any, name: str, result: Any, components: int = 1) -> Any:
         """One number for each trial, or for several components an array with those as its last axis."""
-        if values is None:
+        if values is None or _is_pandas_na(values):
             return np.nan if components == 1 else np.full(components, np.nan)
         is_plain = type(values) is np.ndarray and values.dtype == np.float64 and values.shape == self.shape
         if components == 1 and (is_plain or (isinstance(values, float) and not self.shape)):
@@ -166,7 +168,7 @@ class ResultReader(NamedTuple):
         if _is(result, "Interval"):
             low, high = result.left, result.right
         elif _is(result, "Series", "DataFrame"):
-            low, high = self._labelled_ends(result, p)
+            low, high = self._labelled_ends(result, truth)
         else:
             low, high = self._pair(result, p)
             form = Form.ENDS if hasattr(result, "_fields") else Form.PLAIN_PAIR
@@ -179,8 +181,8 @@ class ResultReader(NamedTuple):
             )
         return Reading(form, low, high)
 
-    def _labelled_ends(self, result: Any, p: int) -> tuple[Any, Any]:
-        is_frame = _is(result, "DataFrame")
+    def _labelled_ends(self, result: Any, truth: Truth) -> tuple[Any, Any]:
+        is_frame, p = _is(result, "DataFrame"), truth.dimension
         if not _are_ends(labels := result.columns if is_frame else result.index):
             raise _refusal(
                 result, f"Its labels, {list(labels)}, are not those of a low and a high end. {_WHAT_TO_WRITE}"
@@ -191,6 +193,9 @@ class ResultReader(NamedTuple):
             example = ", ".join(f"{name!r}: ..." for name in result.index[:3])
             advice = f"Return one row, .loc[{result.index[-1]!r}], or name the estimands: truth={{{example}}}"
             raise _refusal(result, f"It has {len(result)} rows, but the truth has {p}. {advice}")
+        if p > 1 and _is(truth.of(self.which), "Series"):
+            advice = "To match its rows to the estimands by name, write truth=series.to_dict()"
+            raise _refusal(result, f"The truth is a Series, which is read as one vector. {advice}")
         low, high = result.to_numpy().T
         return low, high
 
@@ -232,7 +237,11 @@ def _box(low: Any, high: Any, point: Any) -> Reading:
 
 
 def is_nothing(result: Any) -> bool:
-    return result is None or (isinstance(result, float | np.floating) and result != result)
+    return result is None or (isinstance(result, float | np.floating) and result != result) or _is_pandas_na(result)
+
+
+def _is_pandas_na(thing: object) -> bool:
+    return type(thing).__name__ == "NAType"
 
 
 def _is(thing: object, *kinds: str) -> bool:

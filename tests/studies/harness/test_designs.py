@@ -216,3 +216,10 @@ def test_a_stored_run_drops_or_replaces_one_method_and_leaves_the_others(tmp_pat
     for change, words in (({"drop": "a"}, "take it out of the study"), ({"drop": "z"}, "holds no method 'z'")):
         with pytest.raises(InputError, match=words):
             run_study(study(a=normal, b=narrow, c=narrow), tmp_path, workers=0, **change)
+
+
+def test_a_label_drops_all_of_its_variants(tmp_path):
+    study = {"scenario": sample, "trials": 20}
+    run_study(study | {"methods": {"a": normal, "v": {"function": normal, "k": [1, 2]}}}, tmp_path, workers=0)
+    for _ in range(2):
+        assert run_study(study | {"methods": {"a": normal}}, tmp_path, workers=0, drop="v")["method"].tolist() == ["a"]

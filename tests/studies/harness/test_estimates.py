@@ -241,3 +241,27 @@ def test_a_table_made_elsewhere_gives_what_its_columns_allow():
 def test_a_bad_table_is_refused(columns, words):
     with pytest.raises(tc.InputError, match=words):
         summarise_trials(pd.DataFrame(columns), 0.95)
+
+
+@pytest.mark.filterwarnings("ignore:there is no p_value")
+@pytest.mark.parametrize(
+    ("columns", "covered", "failed"),
+    [
+        ({}, 4, 0),
+        ({"low": [-1, np.nan, 1, np.nan], "high": [1, np.nan, 2, np.nan]}, 1, 2),
+        ({"failed": [True, False, False, False]}, 3, 1),
+        ({"covered": [1, 0, 0, 0]}, 1, 0),
+    ],
+)
+def test_what_a_table_says_comes_before_its_standard_errors(columns, covered, failed):
+    table = pd.DataFrame({"truth": 0.0, "estimate": [0.1, 0.2, 0.3, 0.4], "se": 1.0} | columns)
+    assert summarise_trials(table)[["covered", "failed"]].to_numpy().tolist() == [[covered, failed]]
+
+
+@pytest.mark.parametrize(
+    ("name", "ours"), [("lower", "low"), ("conf.high", "high"), ("pval", "p_value"), ("df", "dof")]
+)
+def test_a_result_under_another_name_gets_a_warning(name, ours):
+    with pytest.warns(RunWarning) as caught:
+        summarise_trials(pd.DataFrame({"truth": 0.0, "estimate": [0.1, 0.2], "se": 1.0, name: 0.5}))
+    assert f"the column {name!r} is not read as {ours}" in str(caught[0].message)

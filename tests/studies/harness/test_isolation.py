@@ -144,3 +144,18 @@ def test_a_warning_in_a_batch_is_not_put_down_to_a_trial():
     with pytest.warns(RunWarning, match="warned in up to 700 trials: RuntimeWarning in a batch"):
         found = run_study(SAMPLE | {"methods": [batched(lambda x: (np.log(x), first(x))[1])]}, workers=0)
     assert found["warned"].isna().all()
+
+
+def test_a_scenario_that_seeds_the_global_generator_itself_repeats_and_is_told_so():
+    def single(rng):
+        np.random.seed(3)  # noqa: NPY002
+        return Experiment(np.random.normal(size=3), 0.0)  # noqa: NPY002
+
+    def batch(rng, trials):
+        np.random.seed(3)  # noqa: NPY002
+        return Experiments(np.random.normal(size=(trials, 3)), 0.0)  # noqa: NPY002
+
+    with pytest.warns(RunWarning, match="all of its trials may be the same"):
+        run_study({"scenario": single, "methods": [first], "trials": 20}, workers=0)
+    with pytest.raises(InputError, match="must take its random numbers from rng"):
+        run_study({"scenario": batch, "methods": [first], "trials": 20}, workers=0)

@@ -1,6 +1,7 @@
 """Results as libraries give them."""
 
 from collections import namedtuple
+from functools import partial
 
 import GTC
 import numpy as np
@@ -231,3 +232,66 @@ def test_a_vector_as_long_as_a_block_is_still_a_vector():
         return Experiments(rng.normal(size=(trials, 512)), truth=np.zeros(512))
 
     assert run([lambda x: (x - 9, x + 9)], scenario=scenario, grid={})["covered"].item() == 120
+
+
+def notes(methods, **more):
+    with pytest.warns(RunWarning) as caught:
+        found = run(methods, **more)
+    return found, " ".join(str(warning.message) for warning in caught)
+
+
+def test_a_series_of_truths_is_not_matched_to_named_rows_by_position():
+    def with_series(rng):
+        drawn = line(rng)
+        return Experiment(drawn.data, pd.Series(drawn.truth))
+
+    with pytest.raises(InputError, match=r"truth=series\.to_dict\(\)"):
+        run([lambda data: sm.OLS(*data).fit().conf_int()], scenario=with_series, grid={})
+
+
+@pytest.mark.parametrize(("field", "value"), [("interval", (-1, 1)), ("p_value", 0.5)])
+def test_a_field_that_is_given_in_only_some_trials_gets_a_warning(field, value):
+    def method(x):
+        return Inference(estimate=x.mean(), se=1.0, **{field: value if x[0] > 0 else None})
+
+    assert f"gave its own {field.replace('_', '-')} in some trials" in notes([method], measures="rejection")[1]
+
+
+def test_a_statistic_and_its_p_value_as_a_pair_get_a_warning():
+    _, said = notes([lambda x: sm.stats.ztest(x, value=5)], grid={"n": 5, "mean": 5})
+    assert "for a test Inference(p_value=...)" in said
+
+
+def test_one_se_for_a_batch_must_be_a_known_one():
+    known = batched(lambda x: Inference(estimate=x.mean(axis=1), se=5**-0.5))
+    assert run([known])["failed"].item() == 0
+    with pytest.raises(InputError, match="one se for a whole batch"):
+        run([batched(lambda x: Inference(estimate=x.mean(axis=1), se=x.std(ddof=1) / 5**0.5))])
+
+
+def test_quantiles_are_ends_and_pandas_na_is_a_failure():
+    assert run([lambda x: pd.Series([-1.0, 1.0]).quantile([0.025, 0.975])])["covered"].item() == 120
+    assert notes({"ends": lambda x: (pd.NA, pd.NA), "whole": lambda x: pd.NA})[0]["failed"].tolist() == [120, 120]
+
+
+@pytest.mark.parametrize(
+    "method",
+    [
+        lambda x, alpha=0.05: student(x, 1 - alpha),
+        lambda x, confidence_level=0.95: student(x, confidence_level),
+        partial(student, level=0.5),
+        {"function": student, "level": [0.7, 0.9]},
+    ],
+)
+def test_a_method_that_keeps_another_level_gets_a_warning(method):
+    assert "is judged at the level 0.7" in notes({"m": method})[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_method_whose_own_level_is_the_studys_gets_no_warning():
+    assert run([lambda x, alpha=0.3: student(x, 1 - alpha)])["covered"].item() == run([student])["covered"].item()
+
+
+def test_one_interval_at_several_levels_gets_a_warning():
+    _, said = notes({"fixed": lambda x: (-1.0, 1.0), "wald": STUDENT["se"]}, level=[0.8, 0.9])
+    assert said == "fixed has no parameter 'level', so the same interval is judged at every level"
