@@ -72,4 +72,6 @@ def from_gtc(number: Any) -> Budget:
         factor = np.column_stack([components[leaf] for leaf in members]) @ cholesky(correlations)
         covariances.append(factor @ factor.T)
         dofs.append(members[0].df)
+    if len(parts) == 2 and getattr(number, "is_elementary", False):  # Only here does GTC keep the two parts together.
+        covariances, dofs = [sum(covariances, np.zeros((2, 2)))], dofs[:1]
     return Budget([part.x for part in parts], covariances, dofs)

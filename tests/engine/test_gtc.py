@@ -70,3 +70,9 @@ def test_quantities_observed_together_are_one_input():
 def test_anything_else_is_refused(number):
     with pytest.raises(InputError, match="from_gtc"):
         from_gtc(number)
+
+
+def test_an_elementary_complex_number_keeps_its_degrees_of_freedom():
+    number = GTC.ucomplex(1 + 2j, (0.1, 0.2), 6)
+    assert confidence_region(from_gtc(number), "tv").dof == pytest.approx(number.df)
+    assert confidence_region(from_gtc(2 * number), "tv").dof == pytest.approx((2 * number).df)

@@ -38,7 +38,9 @@ def test_it_extends_to_a_new_run_whatever_the_chunks(tmp_path, monkeypatch):
 def test_precision_is_reached():
     found = run_study(QUASI | {"trials": None, "precision": 1e-4}, workers=0)
     assert (found["mc_se"] <= 1e-4).all()
-    assert (found["trials"] < found["coverage"] * (1 - found["coverage"]) / 1e-4**2 / 10).all()
+    # The methods of a cell share its trials, so the one that needs most sets their number.
+    by_counting = found["coverage"] * (1 - found["coverage"]) / 1e-4**2
+    assert (found["trials"] < by_counting.groupby([found["n1"], found["var1"]]).transform("max") / 10).all()
 
 
 def test_a_mean_over_cells_that_share_their_points_is_no_more_precise_than_one():

@@ -31,6 +31,7 @@ _COMPACT = re.compile(r"([12]\d{3})(\d\d)(\d\d)(?:[t _]?(\d\d)(\d\d)?(\d\d)?z?)?
 _YEAR = re.compile(r"[12]\d{3}(?:[.,]\d+)?")
 _DAY_COUNT = re.compile(r"[1-7]\d{4}(?:[.,]\d+)?")
 _USUAL_PARTS = (2, 3, 4, 6, 12, 13, 24, 26, 36, 52, 365)
+_QUARTER = ("quarter", "qtr")
 _NAMES = ("date", "datetime", "date_time", "date time", "timestamp", "time", "mjd", "year")
 
 
@@ -173,6 +174,8 @@ def _find_columns(table: Table) -> list[int]:
         timeless = not fractional and not any(stamp.seconds for stamp in stamps[dated[0]])
         clocks += [j for j in named("hour", "hr", "time") if j not in dated]
         return dated[:1] + (clocks[:1] if timeless else [])
+    if named("year") and named(*_QUARTER) and not named("month"):
+        return named("year") + named(*_QUARTER)
     parts: list[int] = []
     for name in ("year", "month", "day", "hour", "minute"):
         if not named(name):
@@ -210,6 +213,14 @@ def _from_years(years: NDArray[np.float64]) -> Times:
     return start + np.rint(years % 1 * (end - start).astype(float)).astype("timedelta64[s]")
 
 
+def _quarters(table: Table, j: int) -> NDArray[np.float64]:
+    found = [re.fullmatch(r"[qQ]?([1-4])(?:[.,]0+)?", cell) for cell in table.text(j)]
+    if None in found:
+        i = found.index(None)
+        raise InputError(f"{table.place(i, j)}: {table.text(j)[i]!r} is not a quarter, from 1 to 4")
+    return np.array([float(match[1]) for match in found if match])
+
+
 def read_times(table: Table, columns: Sequence[str] = (), form: DateForm | None = None) -> Timeline:
     """The times in the named columns, or else in those that look like a date and a time of day.
 
@@ -220,6 +231,8 @@ def read_times(table: Table, columns: Sequence[str] = (), form: DateForm | None 
     def place(i: int) -> str:
         return table.place(i, used[0])
 
+    if len(used) == 2 and table.names[used[1]].lower() in _QUARTER:
+        return Timeline(_from_years(table.numbers(used[0]) + (_quarters(table, used[1]) - 0.5) / 4), used, False)
     first = table.text(used[0])
     if form is None and all(map(_DAY_COUNT.fullmatch, first)):
         form = "mjd" if "mjd" in table.names[used[0]].lower() else "excel"

@@ -21,6 +21,7 @@ from .tables.form import Note
 
 _SUFFIX = re.compile(r"\.([ghsyz]\d+p|ts)", re.IGNORECASE)
 _OPTION_LINE = re.compile(rb"^[ \t]*#\s*[kmg]?hz\s+[ghsyz]\s+(ri|ma|db)\b", re.IGNORECASE | re.MULTILINE)
+_DEFAULT_OPTIONS = {"[kmg]?hz": "ghz", "[ghsyz]": "s", "ri|ma|db": "ma"}
 _HEAD = 65536  # Bytes in which to look for the option line.
 _NOISE_COLUMNS = 5
 
@@ -56,10 +57,23 @@ def has_option_line(path: Path) -> bool:
         return bool(_OPTION_LINE.search(file.read(_HEAD)))
 
 
+def _in_usual_order(line: re.Match[str]) -> str:
+    """Touchstone's options may come in any order, or be left out. scikit-rf goes by their places."""
+    options, words = dict(_DEFAULT_OPTIONS), line[1].lower()
+    words, _, resistance = f" {words} ".expandtabs(1).partition(" r ")
+    value, *after = resistance.split() or ["50"]
+    for word in [*words.split(), *after]:
+        kind = next((pattern for pattern in options if re.fullmatch(pattern, word)), None)
+        if kind is None:
+            return line[0]
+        options[kind] = word
+    return f"# {' '.join(options.values())} R {value} "
+
+
 def _parse(path: Path, text: str) -> Any:
     from skrf.io.touchstone import Touchstone
 
-    stream = io.StringIO(text)
+    stream = io.StringIO(re.sub(r"^[ \t]*#([^!\n]*)", _in_usual_order, text, count=1, flags=re.MULTILINE))
     stream.name = path.name  # Version 1 gives the number of ports in the name alone.
     try:
         with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 import truecover
 from truecover import Adaptive, Bootstrap, Ellipsoid, InputError
@@ -21,6 +22,8 @@ from ..files.tables import Table
 from ..files.tables.form import listed
 from ..trials.statistics import Statistic, find_statistic
 from .cautions import FEW, caution
+from .columns import point_out_sentinel
+from .diagnostics import straddles_wrap
 from .inputs import component_names
 from .observations import group_values, read_rows
 
@@ -95,6 +98,7 @@ def read_independent(table: Table, columns: Sequence[str] = (), *, skip_missing:
 
 def _column(table: Table, j: int, skip_missing: bool) -> Floats:
     values = table.numbers(j, gaps=True)
+    point_out_sentinel(table, j, values)
     present = np.flatnonzero(~np.isnan(values))
     if len(present) < 2:
         raise InputError(f"{table.source}: {table.label(j)} has fewer than 2 values")
@@ -137,6 +141,7 @@ def analyse_sample(
         caution(chosen.caution)
     if chosen.comparison and sample.incomplete:
         caution("the rows were taken as pairs, so only complete ones count; for separate samples, give --independent")
+    _point_out_pitfalls(statistic, names, list(sample.values.T), level)
     _point_out_serial_correlation(sample, chosen)
     if not _point_out_extreme_quantile(chosen.quantile, len(sample.values), level, method):
         _point_out_reach(resampled, f"{sample.units} {sample.unit}", level, method)
@@ -162,11 +167,23 @@ def analyse_independent(
     interval = resampled.interval(level, method)
     if min(samples.sizes) < FEW:
         caution(f"with only {min(samples.sizes)} rows in a sample, a bootstrap interval may be too short")
+    _point_out_pitfalls(statistic, samples.names, samples.values, level)
     for name, values in zip(samples.names, samples.values, strict=True):
         if found := serial_correlation(values):
             caution(found.warning([name]))
     _point_out_reach(resampled, f"{len(first)} and {len(second)} rows", level, method)
     return BootstrapAnalysis([f"{statistic} of {' and '.join(samples.names)}"], resampled, interval, None)
+
+
+def _point_out_pitfalls(statistic: str, names: list[str], columns: list[Floats], level: float) -> None:
+    for name, values in zip(names, columns, strict=True):
+        if straddles_wrap(values, name):
+            caution(f"{name} looks like a phase on both sides of its wrap, and then this result is wrong; unwrap it")
+    if statistic == "ratio":
+        divisor = columns[1]
+        reach = special.stdtrit(len(divisor) - 1, (1 + level) / 2) * divisor.std(ddof=1) / np.sqrt(len(divisor))
+        if abs(divisor.mean()) <= reach:  # Then Fieller's interval is unbounded.
+            caution(f"the mean of {names[1]} may be zero, so no bounded interval for the ratio holds its level")
 
 
 def _point_out_serial_correlation(sample: Sample, statistic: Statistic) -> None:

@@ -21,7 +21,7 @@ _WORDS = {
     "rad": {"rad", "rads", "radian", "radians"},
     "im": {"im", "imag", "imaginary"},
     "re": {"re", "real"},
-    "angle": {"phase", "pha", "ang", "angle", "arg", "∠"},
+    "angle": {"phase", "pha", "ang", "angle", "arg", "theta", "∠"},
     "mag": {"mag", "magn", "magnitude", "linmag", "mlin", "abs", "amp", "ampl", "amplitude", "modulus", "|"},
 }
 _MEANINGS = {
@@ -77,8 +77,11 @@ def _read_pair(table: Table, first: int, second: int, polar: str | None, gaps: b
     """The real and imaginary parts. Each row is converted by itself, since a mean of phases or of dB misleads."""
     form = _form_of_pair(table, first, second, polar)
     a, b = (table.numbers(j, gaps=gaps) for j in (first, second))
+    point_out_sentinel(table, first, a)
     if form == "re-im":
         return [a, b]
+    if form.endswith("rad") and (np.abs(b) > 4 * np.pi).any() and stated_kind(table.heading(second)) != "rad":
+        table.note(f"{table.source}: {table.label(second)} was read in radians, but exceeds two turns; check --polar")
     with np.errstate(over="ignore"):
         magnitude = 10 ** (a / 20) if form.startswith("db") else a
     if (wrong := (magnitude < 0) | np.isinf(magnitude)).any():
@@ -86,6 +89,18 @@ def _read_pair(table: Table, first: int, second: int, polar: str | None, gaps: b
         raise InputError(f"{table.place(i, first)}: {a[i]:g} cannot be {_MEANINGS[form.split('-')[0]]}; check --polar")
     phase = np.radians(b) if form.endswith("deg") else b
     return [magnitude * np.cos(phase), magnitude * np.sin(phase)]
+
+
+def point_out_sentinel(table: Table, j: int, values: Floats) -> None:
+    """A value such as −999, or an instrument's 9.9E37, far from all the others, is likelier a mark than a reading."""
+    distinct = np.unique(values[~np.isnan(values)])
+    for extreme, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])) if len(distinct) > 1 else ():
+        nines = re.fullmatch(r"-?(99+(\.9+)?|9\.9+1?e\+\d+)", f"{extreme:.10g}")
+        if nines and (extreme < 0 <= rest[0] or np.abs(rest - extreme).min() > np.ptp(rest)):
+            table.note(
+                f"{table.place(int(np.argmax(values == extreme)), j)}: {extreme:.10g} was used as a reading; "
+                f"if it marks a gap, give --missing {extreme:.10g}"
+            )
 
 
 def read_columns(
@@ -105,6 +120,7 @@ def read_columns(
     quantities = []
     for j in columns:
         values = table.values(j, gaps=gaps)
+        point_out_sentinel(table, j, values.real)
         quantities.append(Quantity(table.names[j], bool(np.iscomplexobj(values))))
         parts += [values.real, values.imag] if quantities[-1].is_complex else [values]
     if not table.has_header:

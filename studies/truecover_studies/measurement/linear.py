@@ -1,7 +1,9 @@
 """A measurand that is the sum of its terms, each times its sensitivity."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,8 @@ from truecover import Estimate, InputError, linear_combination
 from truecover.checks import Floats
 from truecover.propagation import FirstOrder
 
-from ..files.tables.table import matches
+from ..files.tables.table import matches, without_unit
+from .diagnostics import caution
 from .inputs import Term, component_names, numbered
 from .model import Measurement, inputs_of
 
@@ -19,7 +22,8 @@ def _in_order_of(first: Term, other: Term) -> Term:
     """A term with its columns in the first one's order, where the two name the same quantities."""
     if not all(q.named for q in first.quantities + other.quantities) or len(other.quantities) < 2:
         return other
-    found = [matches(q.name, (o.name for o in other.quantities)) for q in first.quantities]
+    names = [q.name for q in other.quantities]
+    found = [matches(q.name, names) or matches(without_unit(q.name), names) for q in first.quantities]
     if all(not places or j in places for j, places in enumerate(found)):
         return other
     if sorted(found) != [[j] for j in range(len(other.quantities))]:
@@ -28,6 +32,15 @@ def _in_order_of(first: Term, other: Term) -> Term:
     return replace(
         other, quantities=[other.quantities[j] for j in order], positions=[k for j in order for k in positions[j]]
     )
+
+
+def _check_units(first: Term, other: Term) -> None:
+    """Coefficients of different sizes may be there to convert them."""
+    sizes = {abs(1 if term.sensitivity is None else np.asarray(term.sensitivity).item()) for term in (first, other)}
+    for a, b in zip(first.quantities, other.quantities, strict=False):
+        units = [found[1] for q in (a, b) if (found := re.search(r"[(\[]\s*(.+?)\s*[)\]]$", q.name))]
+        if len(sizes) == 1 and len(set(units)) == 2 and without_unit(a.name) == without_unit(b.name):
+            caution(f"{a.name!r} of {first.name} and {b.name!r} of {other.name} were combined as if of one unit")
 
 
 def _sensitivity(x: Term) -> Floats:
@@ -64,6 +77,8 @@ def linear_measurement(terms: Sequence[Term]) -> Measurement:
     first = next((term for term in terms if not _has_matrix(term)), terms[0])
     terms = [term if _has_matrix(term) else _in_order_of(first, term) for term in terms]
     sensitivities = [_sensitivity(term) for term in terms]
+    for one, other in pairwise(term for term in terms if not _has_matrix(term)):
+        _check_units(one, other)
     if len({len(c) for c in sensitivities}) > 1:
         counts = ", ".join(f"{len(c)} from {x.name}" for x, c in zip(terms, sensitivities, strict=True))
         raise InputError(f"the terms of the sum differ in their number of components: {counts}")

@@ -5,7 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from truecover import Budget
+from truecover.checks import Bools
+from truecover.linalg import diagonal
 from truecover.propagation import CURVED, FirstOrder, describe_curvature
 
 from .diagnostics import at_groups, caution
@@ -51,7 +55,23 @@ class Measurement:
         if (curved := curvature > CURVED).any():
             message = describe_curvature(curvature[curved][0], at_groups(self.groups, curved))
             caution(f"{message}; go by the result of region --monte-carlo TRIALS")
+        if (coarse := self._is_too_precise(budget)).any():
+            caution(
+                f"the estimate{at_groups(self.groups, coarse)} may be off by more than its uncertainty allows, since a "
+                "double holds only about 16 digits; give the inputs as deviations from nominal values"
+            )
         return budget
+
+    def _is_too_precise(self, budget: Budget) -> Bools:
+        """Whether the last bit of the result, or of an input, moves the result by over half of its uncertainty."""
+        rounding = np.spacing(np.abs(budget.value))
+        for i, x in enumerate(self.inputs):
+            u = x.estimate.standard_uncertainty
+            last_bit = np.divide(np.spacing(np.abs(x.estimate.value)), u, out=np.zeros(u.shape), where=u > 0)
+            contribution = np.sqrt(diagonal(budget.covariances[:, i]))
+            rounding = np.maximum(rounding, last_bit.max(axis=-1, keepdims=True) * contribution)
+        u = budget.standard_uncertainty
+        return np.asarray(((u > 0) & (rounding > u / 2)).any(axis=-1))
 
     def budgets(self) -> list[GroupBudget]:
         batch = self.budget()

@@ -1,6 +1,7 @@
 """A measurand that is the result of the user's function."""
 
 import inspect
+import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -16,6 +17,8 @@ from ..files.tables.table import matches
 from ..files.usercode import prints_to_stderr
 from .inputs import Input, Quantity, Term, component_names, numbered
 from .model import Measurement, inputs_of
+
+_S_PARAMETER = re.compile(r"[sS]\d+_?\d+")
 
 
 def _parameters(model: Callable[..., Any]) -> list[inspect.Parameter]:
@@ -38,7 +41,9 @@ def _bind(model: Callable[..., Any], quantities: list[Quantity], note: Note) -> 
             note(f"the model does not take {', '.join(unused)}")
         return [(keywords[p], found[p][0]) for p in wanted]
     # Otherwise the order decides, unless a name contradicts it.
-    if all(not found[p] or j in found[p] for j, p in enumerate(wanted)):
+    is_sweep = any(map(_S_PARAMETER.fullmatch, names))
+    lacks_parameter = is_sweep and any(_S_PARAMETER.fullmatch(p.name) and not found[p] for p in wanted)
+    if not lacks_parameter and all(not found[p] or j in found[p] for j, p in enumerate(wanted)):
         if len(wanted) == len(names):
             if len(names) > 1:
                 note(f"the model takes, in order, {', '.join(q.name for q in quantities)}")

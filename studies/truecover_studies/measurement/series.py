@@ -1,6 +1,5 @@
 """One time series from the tables of one or more files."""
 
-import re
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
@@ -11,6 +10,7 @@ from truecover.checks import Floats
 
 from ..files.dates import DateForm, Times, read_times
 from ..files.tables import Table
+from .columns import point_out_sentinel
 
 Stamps = Literal["start", "end"]
 _DAY = np.timedelta64(1, "D")
@@ -72,7 +72,7 @@ def _read_one(
     values = table.numbers(j, gaps=True)
     if np.isnan(values).all():
         raise InputError(f"{table.source}: {table.label(j)} has only missing values")
-    _point_out_sentinel(table, j, values)
+    point_out_sentinel(table, j, values)
 
     distinct, first = np.unique(times, return_index=True)
     if len(distinct) < len(times):
@@ -120,15 +120,3 @@ def _only_numeric_column(table: Table, besides: list[int]) -> int:
         names = ", ".join(repr(table.names[j]) for j in (first, *others))
         raise InputError(f"{table.source} has several columns of numbers ({names}); choose one with --column")
     return first
-
-
-def _point_out_sentinel(table: Table, j: int, values: Floats) -> None:
-    """A value such as −999, far from all the others, is likelier a mark for a gap than a reading."""
-    distinct = np.unique(values[~np.isnan(values)])
-    for extreme, rest in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
-        nines = re.fullmatch(r"-?99+(\.9+)?", f"{extreme:.10g}")
-        if nines and len(rest) and (extreme < 0 <= rest[0] or np.abs(rest - extreme).min() > np.ptp(rest)):
-            table.note(
-                f"{table.place(int(np.argmax(values == extreme)), j)}: {extreme:.10g} was used as a reading; "
-                f"if it marks a gap, give --missing {extreme:.10g}"
-            )

@@ -160,3 +160,20 @@ def test_four_years_have_no_ar1_interval(result, saved):
     found = result("trend", saved(year=[2001, 2002, 2003, 2004], c=[1.5, 3.5, 2.5, 5.5]))
     assert (found["slope"], found["ar1"]) == (pytest.approx(1.1), None)
     assert warns(found, "so there is none")
+
+
+def test_a_wrapped_phase_gets_a_warning(result, saved):
+    assert warns(result("bootstrap", saved(phase=[179.2, -179.5, 179.8, -179.1, 179.6, 179.9])), "its wrap")
+
+
+@pytest.mark.parametrize("options", [[], ["--independent"]])
+def test_a_ratio_whose_divisor_may_be_zero_gets_a_warning(result, saved, options):
+    path = saved(a=[1.1, 1.3, 0.9, 1.2], b=[0.31, -0.23, 0.47, -0.11])
+    assert warns(result("bootstrap", path, "--statistic", "ratio", *options), "the mean of b may be zero")
+
+
+def test_years_and_quarters_are_times(result, saved, rng):
+    period = np.arange(24)
+    values = 0.5 * period + rng.normal(size=4)[period % 4]
+    found = result("trend", saved(year=1990.0 + period // 4, quarter=1.0 + period % 4, c=values), resamples=50)
+    assert (found["parts"], found["slope"]) == (4, pytest.approx(2))

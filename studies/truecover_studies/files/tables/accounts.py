@@ -4,12 +4,13 @@ An account of a file is a delimiter with a decimal mark. It fits if it gives the
 leaves no digits unread. Where accounts that fit give different numbers, the header may choose; if not, the user must.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
 from truecover import InputError
 
-from .cells import begins_with_gap, is_datum, is_garbled, is_grouped, is_number, number
+from .cells import UNIT, begins_with_gap, is_datum, is_garbled, is_grouped, is_number, number
 from .fields import ONE_COLUMN, split
 from .form import Note, Row
 
@@ -108,6 +109,13 @@ def _question(source: str, data: dict[int, str], accounts: list[_Account]) -> In
     )
 
 
+def _ends_in_a_unit(header: str, account: _Account) -> bool:
+    """'Length, mm' may be one name. One letter, as in 't,V', is taken for a unit only above digits such as 012."""
+    last = split(header, account.delimiter)[-1]
+    is_fraction = any(re.fullmatch(r"0\d+", row[-1]) for row in account.rows)
+    return bool(UNIT.fullmatch(last)) and (len(last) > 1 or is_fraction)
+
+
 def find_delimiter(source: str, sample: dict[int, str], decimal: str | None, note: Note) -> str:
     """From some of a file's lines, by their numbers. If no account fits, reading with the likeliest finds the fault."""
     uncommented = {line: text for line, text in sample.items() if not text.startswith("#") or begins_with_gap(text)}
@@ -124,11 +132,13 @@ def find_delimiter(source: str, sample: dict[int, str], decimal: str | None, not
     header = sample[above[-1]].lstrip("# ") if above else ""
     columns = [account for account in accounts if account.delimiter != ONE_COLUMN]
     named = [account for account in columns if len(split(header, account.delimiter)) == len(account.rows[0])]
+    single = next((account for account in accounts if account.delimiter == ONE_COLUMN), None)
+    if single and any(_ends_in_a_unit(header, account) for account in named):
+        raise _question(source, data, accounts)
     if named and not _disagree(named):
         return named[0].delimiter
 
     # A line that none of the delimiters splits is the name of a single column, or else a title.
-    single = next((account for account in accounts if account.delimiter == ONE_COLUMN), None)
     one_name = first - 1 in above and not any(delimiter in header.strip() for delimiter in (",", *_NEVER_IN_A_CELL))
     doubt = f"{source}, line {first}: {data[first].strip()!r}"
     if single and not _disagree(columns):

@@ -12,6 +12,10 @@ MISSING = frozenset(
 )
 QUOTES = ("'", '"', "‘", "“")
 OTHER_MARK = {".": ",", ",": "."}
+UNIT = re.compile(
+    r"[(\[].*[)\]]|[-1%°]|(?:[pnuµμmckMG]?(?:[mgsAKVWFHSNJTlLΩ]|Hz|Pa|[Oo]hms?|rad|mol|bar)|deg|°[CF]|dBm?|pp[mb]|min|h"
+    r"|units?)(?:[/·*^ ²³-].*|\d)?"
+)
 
 
 class Stored(str):
@@ -40,6 +44,7 @@ _COMPLEX = {
     for mark in ".,"
 }
 _PLAIN = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
+_THOUSANDS_OR_WHOLE = re.compile(r"[1-9]\d{0,2}[.,]\d{3}|\d{1,3}")
 _DATE_OR_TIME = re.compile(
     r"\d{1,4}([-/. ])(?:\d\d?|[A-Za-z]{3,9})\1\d{2,4}(?:[T ]\d\d?:\d\d[^,;|\t]*)?|\d\d?:\d\d[\d:.]*"
     r"|[12]\d{3}-[01]\d|[12]\d{7}T\d{4,6}Z?"
@@ -132,3 +137,12 @@ def proven_mark(cell: str) -> str | None:
         return None
     marks = [mark for mark in ".," if number(cell, mark) is not None]
     return marks[0] if len(marks) == 1 else None
+
+
+def may_have_thousands(cells: list[str]) -> bool:
+    """A column such as 1.234, 987, 1.012: its numbers are alike only if the mark groups their digits."""
+    if not all(map(_THOUSANDS_OR_WHOLE.fullmatch, filter(None, cells))):
+        return False
+    marked = [float(cell.replace(",", ".")) for cell in cells if cell and not cell.isdecimal()]
+    whole = [int(cell) for cell in cells if cell.isdecimal()]
+    return bool(marked and whole) and max(whole) > 10 * min(marked) and max(whole) > max(marked)

@@ -1,6 +1,5 @@
 """Where the table lies among a file's rows: titles, then a header, then the data, then a footer."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
@@ -8,21 +7,18 @@ from itertools import groupby
 from truecover import InputError
 
 from ...support.output import counted
-from .cells import is_datum
+from .cells import UNIT, is_datum
 from .form import Grid, Note, Row, TableFormat, listed
 from .refusals import (
     require_aligned,
     require_no_header_of_numbers,
+    require_no_label_as_comment,
     require_no_lost_row,
+    require_no_summary,
     require_one_delimiter,
     require_one_table,
 )
 from .rows import SUMMARY, Shape, data_columns, extent_of, holds_data, is_comment, is_rule, shown, uncommented
-
-_UNIT = re.compile(
-    r"[(\[].*[)\]]|[-1%°]|(?:[pnuµμmckMG]?(?:[mgsAKVWFHSNJTlLΩ]|Hz|Pa|[Oo]hms?|rad|mol|bar)|deg|°[CF]|dBm?|pp[mb]|min|h"
-    r"|units?)(?:[/·*^ ²³-].*|\d)?"
-)
 
 
 @dataclass(frozen=True)
@@ -82,12 +78,14 @@ def _headers(grid: Grid, start: int, shape: Shape) -> list[int]:
         row = uncommented(grid.rows[i], grid)
         if grid.delimiter == " ":
             return len(row) == shape.fields and bool(filled(i))
+        if i == start - 1 and len(row) == shape.fields == 2 and not row[0] and filled(i):
+            return True  # pandas writes a single column so, beside its index.
         named = sum(j < len(row) and bool(row[j].strip("-=`")) for j in shape.columns)
         return 2 * named >= len(shape.columns) and len(filled(i)) >= min(2, len(shape.columns))
 
     def is_units(i: int) -> bool:
         # Above a single column, V is likelier its name than its unit.
-        return all(map(_UNIT.fullmatch, filled(i))) and (
+        return all(map(UNIT.fullmatch, filled(i))) and (
             len(filled(i)) > 1 or shape.fields > 1 or filled(i)[0][0] in "(["
         )
 
@@ -142,6 +140,7 @@ def find_layout(grid: Grid, form: TableFormat, note: Note) -> Layout:
     body = _main_block(grid, blocks)
     shape = Shape.of([rows[i] for i in body])
     require_one_table(grid, blocks, body, shape)
+    require_no_label_as_comment(grid, shape)
 
     while not form.first_line and len(body) > 1 and shape.is_remark(rows[body[0]]):
         if _headers(grid, body[0], shape):
@@ -152,6 +151,8 @@ def find_layout(grid: Grid, form: TableFormat, note: Note) -> Layout:
         if not (shape.is_remark(rows[body[-1]]) or (SUMMARY.fullmatch(label) and label != previous)):
             break
         body = body[:-1]
+    if not form.last_line:
+        require_no_summary(grid, body, note)
     if body[-1] + 1 < len(rows):
         require_no_lost_row(grid, body[-1] + 1, shape, f"end the table with --lines :{grid.lines[body[-1]]}")
 

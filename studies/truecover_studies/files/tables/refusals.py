@@ -1,14 +1,17 @@
 """The layouts that are refused, since reading them could lose data, or take something else for data."""
 
 import re
+from collections import Counter
 from itertools import pairwise
 
 from truecover import InputError
 
 from .cells import is_datum, is_gap, is_number, pieces
-from .form import Grid, Row
+from .form import Grid, Note, Row
 from .numbered import may_be_header
 from .rows import SUMMARY, Shape, data_columns, extent_of, is_comment, shown, uncommented
+
+_AVERAGE_OR_TOTAL = re.compile(r"mean|av|mittelwert|moyenne|median|(grand |sub)?total|sum", re.IGNORECASE)
 
 
 def require_one_table(grid: Grid, blocks: list[list[int]], body: list[int], shape: Shape) -> None:
@@ -41,6 +44,32 @@ def require_no_lost_row(grid: Grid, i: int, shape: Shape, advice: str) -> None:
             raise InputError(
                 f"{grid.source}, line {grid.lines[i]}, column {j + 1}: {row[j]!r} is not a number; "
                 f"correct it, or {advice}"
+            )
+
+
+def require_no_summary(grid: Grid, body: list[int], note: Note) -> None:
+    """A mean or a total with other rows below it. SD or Max may be a name, and so may a label that recurs."""
+    labels = {i: label for i in body[2:] if _AVERAGE_OR_TOTAL.match(label := next(filter(None, grid.rows[i])))}
+    labels = {i: label for i, label in labels.items() if SUMMARY.fullmatch(label)}
+    if not labels or SUMMARY.fullmatch(next(filter(None, grid.rows[body[0]]))):
+        return
+    i, label = next(iter(labels.items()))
+    place = f"{grid.source}, line {grid.lines[i]}"
+    if Counter(labels.values())[label] > 1:
+        note(f"{place}: this and the other rows labelled {label!r} were used as data")
+        return
+    raise InputError(
+        f"{place}: {shown(grid.rows[i])} looks like a summary of the rows above; end the table with "
+        f"--lines :{grid.lines[i] - 1}, or use every row with --lines :{grid.lines[body[-1]]}"
+    )
+
+
+def require_no_label_as_comment(grid: Grid, shape: Shape) -> None:
+    """Where rows begin with a label, #1 is likelier a label than a comment."""
+    for line, row in zip(grid.lines, grid.rows, strict=True) if 0 not in shape.columns else ():
+        if row[0][:1] == "#" and row[0][1:].isdecimal() and data_columns(row) == shape.columns:
+            raise InputError(
+                f"{grid.source}, line {line}: {shown(row)} may be a comment or a row of data; remove the # or the line"
             )
 
 

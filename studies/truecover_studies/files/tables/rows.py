@@ -10,7 +10,8 @@ from .form import Grid, Row
 _COMMENT = re.compile(r"(?:#|%|!|//)+\s*")
 SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|summe|mean|mittelwert|moyenne|average|avg|median|min|minimum|max|maximum|count"
-    r"|s\.?d|st(?:an)?d?(?:ard)?\.? ?(?:dev(?:iation)?|err(?:or)?|uncertainty)|std|variance)[.:]?",
+    r"|s\.?d|st(?:an)?d?(?:ard)?\.? ?(?:dev(?:iation)?|err(?:or)?|uncertainty)|std|variance)"
+    r"(?: values?)?(?: ?[(\[].*[)\]])?[.:]?",
     re.IGNORECASE,
 )
 

@@ -16,7 +16,18 @@ from truecover import InputError
 from truecover.checks import Floats
 
 from ...support.errors import suggestion
-from .cells import MISSING, OTHER_MARK, Stored, is_gap, is_garbled, is_number, number, plain_numbers, proven_mark
+from .cells import (
+    MISSING,
+    OTHER_MARK,
+    Stored,
+    is_gap,
+    is_garbled,
+    is_number,
+    may_have_thousands,
+    number,
+    plain_numbers,
+    proven_mark,
+)
 from .decoding import decode, read_bytes
 from .delimited import decimal_comma_is_usual, read_delimited
 from .form import Grid, Note, TableFormat, python_warning
@@ -25,21 +36,22 @@ from .workbook import is_workbook, read_workbook
 
 _NEARLY_A_NUMBER = re.compile(r"\(?[-+]?\d*[.,]\d+\)?-? ?\D*|[-+]?\d+(?: \D{1,5}|%|°C?)")
 _COUNTER = re.compile(r"|#|n|no\.?|nr\.?|id|index|row|run|set|obs(ervation)?|trial|rep(eat)?|sample|unnamed: 0")
+_WHICH_MARK = "may have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
 
 
 def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     return re.split(r"\s*[(\[/]", name, maxsplit=1)[0]
 
 
 def matches(name: str, names: Iterable[str]) -> list[int]:
     """Where a name stands among names: as it is, or failing that without its unit, or in another case."""
     names = list(names)
-    for form in (str, _without_unit, _folded, lambda text: _without_unit(_folded(text))):
-        wanted = name if form in (str, _without_unit) else _folded(name)
+    for form in (str, without_unit, _folded, lambda text: without_unit(_folded(text))):
+        wanted = name if form in (str, without_unit) else _folded(name)
         if found := [j for j, other in enumerate(names) if form(other) == wanted]:
             return found
     return []
@@ -112,7 +124,9 @@ class Table:
                 continue
             start = number(cells[0])
             counts = start in (0, 1) and len(cells) > 2 and all(number(c) == start + i for i, c in enumerate(cells))
-            if counts and self.has_header and _COUNTER.fullmatch(_folded(name)):
+            # pandas writes its index first, without a name, and filtering leaves it in any order.
+            is_index = j == 0 and not name and all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells)
+            if self.has_header and (is_index or (counts and _COUNTER.fullmatch(_folded(name)))):
                 self.note(f"{self.source}: left out {self.label(j)}, which numbers the rows")
                 continue
             if counts:
@@ -125,6 +139,9 @@ class Table:
     @cached_property
     def _marks_in_file(self) -> Counter[str | None]:
         return Counter(proven_mark(cell) for row in self._rows[:: len(self) // 500 + 1] for cell in row)
+
+    def _shows_a_decimal_mark(self, cells: list[str]) -> bool:
+        return isinstance(cells[0], Stored) or any(self._marks_in_file[mark] for mark in ".,")
 
     def _decimal_mark(self, j: int, cells: list[str]) -> str:
         """The mark that a column's own cells prove, or else the file's. 1,234 alone is never guessed in silence."""
@@ -150,9 +167,7 @@ class Table:
         doubt = f"{self.place(cells.index(grouped[0]), j)}: {grouped[0]!r}"
         whole = all(mark not in cell for cell in cells) and all(cell.endswith("0") for cell in grouped)
         if not (whole and votes.total()):
-            raise InputError(
-                f"{doubt} may have a decimal mark or a thousands separator; give --decimal point or --decimal comma"
-            )
+            raise InputError(f"{doubt} {_WHICH_MARK}")
         self.note(f"{doubt} was read as {number(grouped[0], mark):g}, going by the decimal mark of the other columns")
         return mark
 
@@ -169,6 +184,9 @@ class Table:
     def values(self, j: int, *, gaps: bool = False) -> NDArray[Any]:
         """A column's numbers, complex if any is. A missing value is NaN if ``gaps`` are allowed, or else an error."""
         cells = self.text(j)
+        if not self._form.decimal and may_have_thousands(cells) and not self._shows_a_decimal_mark(cells):
+            i = next(i for i, cell in enumerate(cells) if cell and not cell.isdecimal())
+            raise InputError(f"{self.place(i, j)}: {cells[i]!r} {_WHICH_MARK}")
         if not (self._form.missing or self._form.decimal == "," or self._marks_in_file[","]):
             plain = plain_numbers(cells)
             if plain is not None:
