@@ -19,7 +19,9 @@ Key = tuple[str | int, ...]
 Problem = tuple[Key, str]
 
 _MOST_PROBLEMS = 30
-_DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+)(e[+-]?\d+)?", re.ASCII)
+_MOST_SOUGHT = 200
+_LONGEST_MESSAGE = 2000
+_DECIMAL = re.compile(r"[+-]?(\d+(_\d+)*(\.(\d+(_\d+)*)?)?|\.\d+)(e[+-]?\d+)?", re.ASCII)
 _INFINITY = re.compile(r"([+-]?)(\.?inf|infinity|∞)")
 
 
@@ -114,7 +116,7 @@ class Strict(BaseModel):
             return validate(data)
         except ValidationError as error:
             details = []
-            for item in error.errors():
+            for item in error.errors()[: _MOST_SOUGHT + 1]:
                 message = _message(item)
                 if item["type"] == "extra_forbidden":
                     known = [spec.alias or name for name, spec in cls.model_fields.items()]
@@ -135,6 +137,18 @@ def _message(item: Any) -> str:
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
+class _Problems(list[Problem]):
+    """Ends the search once it has found plenty: each suggestion for a misspelt name takes milliseconds."""
+
+    def __init__(self, report: Callable[[], None]) -> None:
+        self._report = report
+
+    def append(self, problem: Problem) -> None:
+        if len(self) > _MOST_SOUGHT:
+            self._report()
+        super().append(problem)
+
+
 @dataclass
 class Document:
     """A description, where it came from, and the problems found in it so far."""
@@ -142,7 +156,9 @@ class Document:
     data: Any
     source: str
     lines: dict[Key, int] = field(default_factory=dict)
-    problems: list[Problem] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.problems: list[Problem] = _Problems(self.raise_problems)
 
     def attempt(self, model: type[ModelT]) -> ModelT | None:
         """The data as a model, or None with its problems noted."""
@@ -168,9 +184,18 @@ class Document:
         for key, message in sorted(dict.fromkeys(self.problems), key=lambda problem: self.line(problem[0])):
             where = f"{self.source}, line {self.line(key)}" if self.line(key) else self.source
             name = ".".join(part for part in key if isinstance(part, str))
-            messages.append(": ".join(filter(None, (where, name, message))))
+            messages.append(": ".join(_shortened(part) for part in (where, name, message) if part))
         if len(messages) == 1:
             raise InputError(messages[0])
         if messages:
-            more = [f"and {len(messages) - _MOST_PROBLEMS} more"] * (len(messages) > _MOST_PROBLEMS)
-            raise InputError("\n  ".join([f"{len(messages)} problems", *messages[:_MOST_PROBLEMS], *more]))
+            at_least = "at least " if len(self.problems) > _MOST_SOUGHT else ""
+            lines = [f"{at_least}{len(messages)} problems", *messages[:_MOST_PROBLEMS]]
+            if len(messages) > _MOST_PROBLEMS:
+                lines.append(f"and {at_least}{len(messages) - _MOST_PROBLEMS} more")
+            raise InputError("\n  ".join(lines))
+
+
+def _shortened(text: str) -> str:
+    """Without its middle, if it quotes a very long value."""
+    half = _LONGEST_MESSAGE // 2
+    return text if len(text) <= _LONGEST_MESSAGE else f"{text[:half]} ... {text[-half:]}"

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
@@ -19,7 +19,9 @@ from .tables import decode
 from .validation import Document, Key
 
 MAX_BYTES = 2_000_000
+# These three hold with every alias written out.
 MAX_VALUES = 500_000
+MAX_CHARACTERS = 10_000_000
 MAX_DEPTH = 20
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -60,13 +62,24 @@ def _line(event: Any) -> int:
     return event.start_mark.line + 1
 
 
+class _Anchored(NamedTuple):
+    """A value that an alias may repeat, and what each repeat counts towards the limits."""
+
+    value: Any
+    values: int
+    characters: int
+    depth: int
+
+
 class _Builder:
     """Builds lists and dicts from the parser's events, noting each value's line and keeping within the limits."""
 
     def __init__(self, document: Document, events: Iterator[Any]) -> None:
         self.document, self.events = document, events
-        self.anchors: dict[str, tuple[Any, int]] = {}
-        self.values = 0
+        self.anchors: dict[str, _Anchored] = {}
+        self.values = self.characters = 0
+        self.deepest = 0
+        """The greatest depth reached within the value that is being read."""
 
     def refuse(self, event: Any, cause: str) -> InputError:
         return InputError(f"{self.document.source}, line {_line(event)}: {cause}")
@@ -80,30 +93,41 @@ class _Builder:
                 self.document.data = self.document.data if value is None else value
 
     def read(self, event: Any, key: Key) -> Any:
-        if len(key) > MAX_DEPTH:
-            raise self.refuse(event, f"nested more than {MAX_DEPTH} deep")
         if key:
             self.document.lines.setdefault(key, _line(event))
-        before = self.values
-        value: Any
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise self.refuse(event, f"*{event.anchor} refers to no earlier &{event.anchor}")
-            value, size = self.anchors[event.anchor]
-            self.values += size
+            repeated = self.anchors[event.anchor]
+            self.count(event, repeated.values, repeated.characters, len(key) + repeated.depth)
+            return repeated.value
+
+        values, characters, deepest = self.values, self.characters, self.deepest
+        self.deepest = 0
+        self.count(event, 1, len(getattr(event, "value", "")), len(key))
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if event.implicit[0] and event.value in ("", "~", "null") else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = self.read_list(event, key)
         else:
-            self.values += 1
-            if isinstance(event, yaml.ScalarEvent):
-                value = None if event.implicit[0] and event.value in ("", "~", "null") else event.value
-            elif isinstance(event, yaml.SequenceStartEvent):
-                value = self.read_list(event, key)
-            else:
-                value = self.read_mapping(key)
-            if event.anchor:
-                self.anchors[event.anchor] = value, self.values - before
+            value = self.read_mapping(key)
+        if event.anchor:
+            size = self.values - values, self.characters - characters, self.deepest - len(key)
+            self.anchors[event.anchor] = _Anchored(value, *size)
+        self.deepest = max(self.deepest, deepest)
+        return value
+
+    def count(self, event: Any, values: int, characters: int, depth: int) -> None:
+        self.values += values
+        self.characters += characters
+        self.deepest = max(self.deepest, depth)
+        if depth > MAX_DEPTH:
+            raise self.refuse(event, f"nested more than {MAX_DEPTH} deep")
         if self.values > MAX_VALUES:
             raise self.refuse(event, f"more than the limit of {MAX_VALUES:,} values")
-        return value
+        if self.characters > MAX_CHARACTERS:
+            raise self.refuse(event, f"its aliases repeat more than the limit of {MAX_CHARACTERS:,} characters")
 
     def until_end(self) -> Iterator[Any]:
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
@@ -130,6 +154,7 @@ class _Builder:
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.refuse(event, "a key must be a plain name")
             name, line = event.value, _line(event)
+            self.characters += len(name)
             if name in mapping:
                 first, self.document.lines[*key, name, -line] = self.document.lines[*key, name], line
                 self.document.problems.append(((*key, name, -line), f"duplicate key, first given on line {first}"))
