@@ -4,6 +4,7 @@ import hashlib
 import os
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,6 +14,8 @@ import numpy as np
 import platformdirs
 
 from truecover import linalg
+
+from .machine_code import MachineCodeCache
 
 Array = np.ndarray[Any, Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -43,12 +46,11 @@ def spliced(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """A function that Python calls. It is compiled on first use, and kept on disk if any cache folder is writable."""
-    folder = cache_folder()
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-    try:
-        return cast(Function, numba.njit(function, cache=folder is not None, **_OPTIONS))
-    finally:
-        numba.config.CACHE_DIR = usual  # type: ignore[attr-defined]
+    dispatcher: Any = numba.njit(function, **_OPTIONS)
+    if not numba.config.DISABLE_JIT and (folder := cache_folder()):  # type: ignore[attr-defined]
+        with suppress(RuntimeError):  # Numba found nowhere to write.
+            dispatcher._cache = MachineCodeCache(function, folder)
+    return cast(Function, dispatcher)
 
 
 @cache
