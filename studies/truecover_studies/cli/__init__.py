@@ -3,8 +3,8 @@
 A command imports what it needs when it runs, so that ``--help`` and ``region`` load neither Dask nor Numba.
 """
 
-import io
 import sys
+import traceback
 import warnings
 from typing import Annotated, Any
 
@@ -14,16 +14,29 @@ from typer.core import TyperGroup
 from truecover import InputError, TruecoverError, __version__
 
 from ..support.errors import RunError, RunWarning
+from ..support.signals import interruptible
 from . import bootstrap, check, gather, probability, region, report, reproduce, roundness, run, search, trend
 from .common import BAD_INPUT, UNFINISHED, warn
+from .streams import forgiving_streams
 
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
+        """Typer would turn each of these into an exit status that means something else here."""
         try:
             return super().invoke(ctx)
-        except KeyboardInterrupt as interrupt:  # Typer would drop its note on how to resume.
-            raise RunError(" ".join(["interrupted.", *getattr(interrupt, "__notes__", [])])) from None
+        except KeyboardInterrupt as interrupt:
+            raise RunError(_interrupted(interrupt)) from None
+        except SystemExit as stop:
+            raise RunError(f"a function of yours called sys.exit({stop.code!r})") from None
+        except (EOFError, BrokenPipeError, typer.Abort) as error:
+            raise RunError(f"{type(error).__name__}: {error}") from None
+
+
+def _interrupted(interrupt: KeyboardInterrupt) -> str:
+    """With any note on how to resume."""
+    cause = f" by {interrupt}" if str(interrupt) in ("SIGTERM", "SIGHUP") else ""
+    return " ".join([f"interrupted{cause}.", *getattr(interrupt, "__notes__", [])])
 
 
 app = typer.Typer(
@@ -57,21 +70,30 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Run a command, and turn the errors that we expect into a message and an exit status."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # A console that lacks ν or × still gets the figures.
-    try:
-        with warnings.catch_warnings(action="always", category=RunWarning):
-            warnings.showwarning = lambda message, *_, **__: warn(str(message))
-            app(arguments, prog_name="truecover")
-    except TruecoverError as error:
+    """Run a command, and turn every error into a message and an exit status. Only a command itself exits with 1."""
+    with forgiving_streams(), interruptible(), warnings.catch_warnings(action="always", category=RunWarning):
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        try:
+            try:
+                app(arguments, prog_name="truecover")
+            finally:
+                sys.stdout.flush()  # A full disk may show only now.
+        except (Exception, KeyboardInterrupt) as error:
+            sys.exit(_explain(error))
+
+
+def _explain(error: BaseException) -> int:
+    """Print what went wrong, and return the exit status."""
+    if isinstance(error, TruecoverError):
         warn(str(error), "error")
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else UNFINISHED)
-    except OSError as error:
+    elif isinstance(error, OSError):
         warn(f"{error.filename}: {error.strerror}" if error.filename else str(error), "error")
-        wrong_path = FileNotFoundError | FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
-        sys.exit(BAD_INPUT if isinstance(error, wrong_path) else UNFINISHED)
-    except MemoryError:
+    elif isinstance(error, MemoryError):
         warn("there is not enough memory for this job", "error")
-        sys.exit(UNFINISHED)
+    elif isinstance(error, KeyboardInterrupt):
+        warn(_interrupted(error), "error")
+    else:
+        traceback.print_exception(error)
+        warn("truecover did not expect this error; the lines above show where it arose", "error")
+    wrong_path = FileNotFoundError | FileExistsError | IsADirectoryError | NotADirectoryError | PermissionError
+    return BAD_INPUT if isinstance(error, InputError | wrong_path) else UNFINISHED
