@@ -1,4 +1,9 @@
-"""The pytest plugin. pytest loads it on every start, so it imports nothing of ours until a test needs it."""
+"""The pytest plugin. Every pytest run in the environment loads it, whoever's tests they are.
+
+So it imports nothing of ours until a test needs it, and at import it uses nothing that an old pytest lacks.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Generator, Iterator
 from pathlib import Path
@@ -16,6 +21,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("truecover", "coverage of confidence regions")
     group.addoption("--truecover-seed", type=int, metavar="N", help="A seed in place of each coverage check's own.")
     group.addoption("--truecover-cell", metavar="CELL", help="Run only this cell of a check, such as n1=4,n2=8.")
+    group.addoption("--no-truecover-summary", action="store_true", help="Do not list the coverage checks at the end.")
+    parser.addini("truecover_summary", "List the coverage checks at the end.", type="bool", default=True)
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -24,10 +31,14 @@ def pytest_configure(config: pytest.Config) -> None:
     options.update({name: value for name, value in given.items() if value is not None})
 
 
-def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.File | None:
+def _collect_study(file_path: Path, parent: pytest.Collector) -> pytest.File | None:
     if file_path.name.endswith((".truecover.yaml", ".truecover.yml")):
         return StudyFile.from_parent(parent, path=file_path)
     return None
+
+
+if hasattr(pytest, "version_tuple"):  # From pytest 7. An older one refuses to start if a hook has these arguments.
+    pytest_collect_file = _collect_study
 
 
 class StudyFile(pytest.File):
@@ -51,21 +62,24 @@ class StudyCheck(pytest.Item):
         return self.path, 0, f"coverage of {self.path.name}"
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_call(item: pytest.Item) -> Generator[None, Any, Any]:
+@pytest.hookimpl(hookwrapper=True)  # The newer form, "wrapper", stops an older pluggy.
+def pytest_runtest_call(item: pytest.Item) -> Generator[None, Any, None]:
     headlines.clear()
-    try:
-        return (yield)
-    finally:  # Properties reach the main process under xdist, and JUnit files.
-        item.user_properties += [("truecover", line) for line in headlines]
+    outcome = yield
+    # A check that failed in a test that passed was meant to fail.
+    kept = [line for line in headlines if outcome.excinfo or not line.startswith("FAILED")]
+    # Properties reach the main process under xdist, and JUnit files.
+    item.user_properties += [("truecover", line) for line in kept]
 
 
-def pytest_terminal_summary(terminalreporter: Any) -> None:
+def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> None:
+    if config.getoption("no_truecover_summary") or not config.getini("truecover_summary"):
+        return
     lines = [
-        f"{report.nodeid}: {line}"
+        f"{report.nodeid}: {item[1]}"
         for report in terminalreporter.stats.get("passed", [])
-        for name, line in report.user_properties
-        if name == "truecover"
+        for item in getattr(report, "user_properties", ())  # Other plugins make reports, and properties, of their own.
+        if isinstance(item, tuple | list) and len(item) == 2 and item[0] == "truecover"
     ]
     if lines and terminalreporter.verbosity >= 0:
         terminalreporter.section("coverage checks")
