@@ -7,18 +7,21 @@ truecover:
   cluster:
     type: local           # Or slurm, pbs, sge, lsf, htcondor, moab, oar: these read the jobqueue section.
     jobs: 2               # Jobs to submit to a queue, unless --workers is given.
+    logs: truecover-logs  # The folder for the jobs' logs, unless the queue's log-directory is set.
     dashboard: null       # An address such as 127.0.0.1:8787. Needs Bokeh.
     options: {}           # Further arguments for the cluster's class.
   timeouts:
-    scheduler: 15s        # For a scheduler to answer.
+    scheduler: 15s        # For a scheduler to answer, and for it to reach a worker.
     workers: 60s          # For a scheduler without workers to get one.
     queue: null           # The same while jobs wait in a queue; null waits for ever.
+    restart: 20s          # For a worker that died to be restarted. After that, its job counts as lost.
+    stall: 20s            # A chunk that runs for longer, and for five times as long as most, is named.
+    between-looks: 4s     # How often the queue is asked about jobs that have no workers.
   show-dask-logs: false
 
 distributed:
   scheduler:
     allowed-failures: 5   # A chunk may outlive this many of its workers.
-    work-stealing: true   # Chunks have no inputs, so moving one to a new worker is free.
   worker:
     profile:
       enabled: false      # Sampling compiled code tells nothing, and costs time.
@@ -45,9 +48,9 @@ jobqueue:
   slurm:                  # Used when truecover.cluster.type is slurm. Other queues take the same keys.
     name: truecover
     cores: 8
-    processes: 8          # As many as cores: a Python method would not gain from threads.
-    memory: 8GB
+    memory: 8GB           # For the whole job.
     walltime: "01:00:00"
+    # processes: 8        # By default as many as cores: a Python method would not gain from threads.
     # queue: compute
     # account: my-project
     # interface: ib0      # The network on which the compute nodes reach this one.

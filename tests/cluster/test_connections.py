@@ -1,30 +1,17 @@
-import datetime
-import os
 import socket
-import sys
 from pathlib import Path
 
 import dask.config
 import pandas as pd
 import pytest
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
 from distributed import Client, LocalCluster
 
+from laboratory.lab import the_guides_tls, write_certificate
 from truecover import InputError
 from truecover_studies import run_study
 from truecover_studies.running import cluster
 
-
-def write_certificate(path):
-    key, name = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string("CN=test")
-    now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
-    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - day, now + day)
-    pem = serialization.Encoding.PEM
-    private = key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-    path.write_bytes(private + builder.sign(key, hashes.SHA256()).public_bytes(pem))
-    return str(path)
+pytestmark = pytest.mark.slow
 
 
 def test_tls_from_dasks_own_settings(lab):
@@ -42,18 +29,22 @@ def test_tls_from_dasks_own_settings(lab):
     lab.finishes(lab.client("--scheduler", lab.address))
 
 
-@pytest.mark.parametrize(
-    ("source", "words"), [("__version__ = '0.0.1'", "has truecover 0.0.1"), ("raise ImportError", "has no truecover")]
-)
-def test_a_worker_with_the_wrong_truecover_is_named(lab, source, words):
-    (lab.root / "truecover.py").write_text(source)
-    lab.scheduler()
-    lab.worker(environment={"PYTHONPATH": str(lab.root)})
-    assert words in lab.stops(lab.client("--scheduler", lab.address))
+def test_the_guides_tls_block_also_suits_the_embedded_cluster(lab):
+    lab.configure(the_guides_tls(lab.folder))
+    (lab.folder / "script.py").write_text("""
+from truecover_studies.running.cluster import connect
+with connect(None, None, 1) as client:
+    print(client.scheduler.address, *client.nthreads())
+""")
+    script = lab.start("script.py", folder=lab.folder)
+    lab.stops(script, status=0)
+    assert [address[:15] for address in script.out.split()] == ["tls://127.0.0.1"] * 2
+    (lab.folder / "cluster.key").unlink()
+    assert "scheduler.key: there is no file cluster.key" in lab.stops(lab.client(), status=2)
 
 
 def test_no_scheduler_or_no_workers_is_an_error_and_not_a_hang(lab):
-    (lab.folder / "dask_config.yaml").write_text("truecover: {timeouts: {scheduler: 3s, workers: 1s}}")
+    (lab.folder / "dask_config.yaml").write_text("truecover: {timeouts: {scheduler: 2s, workers: 1s}}")
     with socket.socket() as silent:  # Ours, and never listening.
         silent.bind(("127.0.0.1", 0))
         assert "cannot reach a scheduler" in lab.stops(
@@ -64,40 +55,6 @@ def test_no_scheduler_or_no_workers_is_an_error_and_not_a_hang(lab):
     assert "has had no workers" in lab.stops(lab.client("--scheduler", lab.address))
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="runs a shell script")
-def test_slurms_job_script_starts_workers_that_finish_a_study(lab):
-    # These stand in for SLURM: sbatch keeps the script, and the test runs it.
-    tools = lab.root / "bin"
-    tools.mkdir()
-    (tools / "sbatch").write_text(
-        f'#!/bin/sh\ncp "$1" {tools}/new && mv {tools}/new {tools}/job; echo Submitted job 7\n'
-    )
-    (tools / "scancel").write_text(f'#!/bin/sh\necho "$@" > {tools}/cancelled\n')
-    for tool in tools.iterdir():
-        tool.chmod(0o755)
-    (lab.folder / "dask_config.yaml").write_text("""
-truecover: {cluster: {type: slurm, jobs: 1}}
-jobqueue:
-  slurm:
-    cores: 1
-    processes: 1
-    queue: short
-    account: metrology
-    scheduler-options: {host: 127.0.0.1}
-    worker-extra-args: [--host, 127.0.0.1, --dashboard-address, "127.0.0.1:0"]
-""")
-    client = lab.client(environment={"PATH": f"{tools}{os.pathsep}{os.environ['PATH']}"})
-    lab.wait_for(lambda: (tools / "job").exists() or client.poll() is not None)
-    script = (tools / "job").read_text()
-    for line in ("-J truecover", "-p short", "-A metrology", "--cpus-per-task=1", "--mem=8G", "-t 01:00:00"):
-        assert f"#SBATCH {line}\n" in script
-    [command] = [line.split() for line in script.splitlines() if line and not line.startswith("#")]
-    assert command[0] == sys.executable
-    lab.start(*command[1:])
-    lab.finishes(client)
-    assert (tools / "cancelled").read_text().split() == ["7"]
-
-
 def test_a_script_without_a_main_guard_and_with_its_own_method(lab):
     (lab.folder / "script.py").write_text("""
 from truecover_studies import run_study
@@ -105,8 +62,9 @@ print("started")
 def wide(x): return x.mean() - 100, x.mean() + 100
 print(run_study({"scenario": "one-sample", "methods": [wide], "trials": 70, "grid": {"n": 3}}, workers=1).covered[0])
 """)
-    script = lab.start("script.py", folder=lab.folder, output=-1)
-    assert script.communicate(timeout=120)[0].split() == ["started", "70"]
+    script = lab.start("script.py", folder=lab.folder, fresh=True)
+    lab.stops(script, status=0)
+    assert script.out.split() == ["started", "70"]
 
 
 def test_a_callers_client_is_used_and_left_open():
@@ -128,9 +86,15 @@ def test_a_callers_client_is_used_and_left_open():
     pd.testing.assert_frame_equal(results, run_study(study, workers=0))
 
 
-def test_counts_are_the_same_for_one_and_two_workers():
+def test_counts_are_the_same_for_one_and_two_workers(lab):
     study = {"methods": ["tv", "gv", "hy"], "trials": 3_000_000, "grid": {"p": [2, 3], "n1": [4, 8], "n2": [8, "inf"]}}
-    pd.testing.assert_frame_equal(run_study(study, workers=1), run_study(study, workers=2))
+    lab.scheduler()
+    lab.worker()
+    with Client(lab.address, set_as_default=False) as client:
+        alone = run_study(study, client=client)
+        lab.worker()
+        client.wait_for_workers(2, timeout=120)
+        pd.testing.assert_frame_equal(alone, run_study(study, client=client))
 
 
 def test_our_settings_reach_the_workers_and_yield_to_the_users(tmp_path, monkeypatch):

@@ -1,10 +1,11 @@
 import signal
-import sys
 
 import psutil
 import pytest
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+from laboratory.lab import wait_for
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_worker_is_killed_and_another_joins(lab):
@@ -12,7 +13,6 @@ def test_a_worker_is_killed_and_another_joins(lab):
     first = lab.worker()
     client = lab.client_under_way("--scheduler", lab.address)
     first.kill()
-    first.wait()
     lab.worker()
     lab.finishes(client)
 
@@ -31,13 +31,12 @@ def test_the_client_is_killed_and_resumes(lab):
     lab.worker()
     client = lab.client_under_way("--scheduler", lab.address)
     client.kill()
-    client.wait()
     lab.resumes("--scheduler", lab.address)
 
 
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGSTOP"])
 def test_the_scheduler_dies_or_freezes_and_the_run_resumes(lab, how):
-    lab.environment["DASK_TRUECOVER__TIMEOUTS__SCHEDULER"] = "5s"
+    lab.environment["DASK_TRUECOVER__TIMEOUTS__SCHEDULER"] = "3s"
     scheduler = lab.scheduler()
     lab.worker()
     client = lab.client_under_way("--scheduler", lab.address)
@@ -54,7 +53,7 @@ def test_the_disk_fills_and_is_freed(lab):
     lab.scheduler()
     lab.worker()
     client = lab.client_under_way("--scheduler", lab.address)
-    psutil.Process(client.pid).rlimit(psutil.RLIMIT_FSIZE, (100, 100))  # Every write now stops part-way.
+    psutil.Process(client.pid).rlimit(psutil.RLIMIT_FSIZE, (500, 500))  # Every chunk now stops part-way.
     lab.hold.unlink()
     assert "cannot write out/chunks" in lab.stops(client)
     assert not list(lab.out.glob("**/*.partial"))
@@ -72,8 +71,15 @@ def test_the_embedded_cluster_stays_on_loopback_and_ctrl_c_ends_it(lab):
     assert len(listening) >= 5
     assert set(listening) == {"127.0.0.1"}
 
-    for process in family:  # As a terminal does.
-        process.send_signal(signal.SIGINT)
+    client.send_signal(signal.SIGINT)
     assert "repeat the same command to resume" in lab.stops(client)
-    lab.wait_for(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family))
-    lab.resumes("--workers", 2)
+    wait_for(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in family))
+    lab.resumes("--workers", 0)
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_keeps_the_work_of_a_run_in_this_process(lab, how):
+    client = lab.client_under_way("--workers", 0)
+    client.send_signal(getattr(signal, how))
+    assert "repeat the same command to resume" in lab.stops(client)
+    lab.resumes("--workers", 0)

@@ -1,151 +1,239 @@
-"""Running calls on a Dask cluster, a bounded window at a time. It knows none of the statistics."""
+"""Running calls on a Dask cluster, a bounded window at a time. It knows none of the statistics.
+
+Each call is sent to one worker by name. So no code reaches a worker that has not been checked, and when a worker dies
+or stalls we know what it was doing. Dask's own count of failures also blames the calls that were only waiting there.
+"""
 
 import pickle
 import queue
+import statistics
 import time
-import uuid
 import warnings
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
-from functools import lru_cache
-from itertools import islice
-from typing import Any, TypeVar
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
-from distributed import Client, Future, KilledWorker
+import dask.config
+from distributed import Client, KilledWorker
 
-from truecover import TruecoverError, __version__
-
-from ..files.usercode import prints_to_stderr
 from ..support.errors import RunError, RunWarning
-from .cluster import timeout
+from ..support.progress import duration
+from .calls import Attempt, Call
+from .crashed import Crashed
+from .pool import Pool, Worker
+from .settings import timeout
 
 Tag = TypeVar("Tag")
 
-_TASKS_PER_THREAD = 3
-_POLL_SECONDS = 1.0
-
-
-@lru_cache(maxsize=4)
-def _unpack(function: bytes) -> Callable[..., Any]:
-    return pickle.loads(function)
-
-
-@prints_to_stderr
-def call_packed(function: bytes, arguments: bytes) -> bytes:
-    try:
-        try:
-            unpacked = _unpack(function)
-        except Exception as error:
-            raise RunError(f"a worker cannot load the study's code: {type(error).__name__}: {error}") from None
-        return pickle.dumps(unpacked(*pickle.loads(arguments)))
-    except TruecoverError as error:
-        return pickle.dumps(type(error)(str(error)))
-
-
-def _task() -> Callable[[str, bytes, bytes], bytes | str]:
-    """A nested function travels by value, so it can run, and say what is wrong, where truecover is missing."""
-
-    def truecover_chunk(version: str, function: bytes, arguments: bytes) -> bytes | str:
-        import importlib
-
-        import distributed
-
-        try:
-            found = f"truecover {importlib.import_module('truecover').__version__}"
-        except ImportError:
-            found = "no truecover"
-        if found != f"truecover {version}":
-            return f"the worker at {distributed.get_worker().address} has {found}, but this is truecover {version}"
-        return importlib.import_module("truecover_studies.running.dispatch").call_packed(function, arguments)
-
-    return truecover_chunk
+_CALLS_PER_THREAD = 2  # One runs, and the next is at hand.
+_POLL_SECONDS = 0.5
+_TIMES_THE_USUAL = 5  # Where every call is slow, only a much slower one has stalled.
 
 
 class Dispatcher:
     def __init__(self, client: Client) -> None:
-        self.client = client
-        self.threads = 0
-        self._last_seen = self._last_polled = time.monotonic()
-        self._warned = self._had_workers = False
+        self._events: queue.SimpleQueue[Attempt | None] = queue.SimpleQueue()
+        self._pool = Pool(client, wake=lambda: self._events.put(None))
+
+    @property
+    def threads(self) -> int:
+        return sum(worker.threads for worker in self._pool.workers.values() if worker.usable)
+
+    @property
+    def worker_versions(self) -> list[dict[str, str]]:
+        """The distinct installations of the workers seen so far."""
+        return self._pool.versions
 
     def map(self, function: bytes, calls: Iterable[tuple[Tag, tuple[Any, ...]]]) -> Iterator[tuple[Tag, Any]]:
         """Call a pickled function on each tuple of arguments, and yield the results with their tags as they finish.
 
-        ``calls`` is read only as the window has room.
+        ``calls`` is read only as workers have room, and may gain items after it has run out. A call that crashes its
+        worker gives `Crashed`. Messages name a call by ``str(tag)``.
         """
-        task, waiting = _task(), iter(calls)
-        running: dict[Future, Tag] = {}
-        finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        window = _Window(self._pool, self._events, function, iter(calls))
+        self._pool.restart_clock()
+        next_poll = 0.0
         try:
-            self._poll()
             while True:
-                for tag, arguments in islice(waiting, max(0, _TASKS_PER_THREAD * max(self.threads, 1) - len(running))):
-                    key = f"truecover-{uuid.uuid4().hex}"
-                    future = self.client.submit(task, __version__, function, pickle.dumps(arguments), key=key)
-                    running[future] = tag
-                    future.add_done_callback(finished.put)
-                if not running:
+                if time.monotonic() >= next_poll:
+                    self._pool.poll()
+                    window.recover()
+                    window.name_a_stall()
+                    next_poll = time.monotonic() + _POLL_SECONDS
+                yield from window.try_suspects()
+                if not window.fill():
                     return
-                for future, result in self._collect(finished):
-                    future.release()
-                    yield running.pop(future), _opened(result)
-        except KilledWorker:
-            raise RunError(
-                "a chunk ended every worker that ran it; a method may crash or need too much memory"
-            ) from None
-        except (CancelledError, OSError) as error:
-            raise RunError(f"lost the scheduler ({type(error).__name__})") from None
-        except Exception as error:
-            if self.client.status != "running" and not isinstance(error, TruecoverError):
+                yield from window.collect()
+        finally:
+            window.release()
+
+
+class _Death(NamedTuple):
+    attempt: Attempt
+    time: float
+
+
+class _Window:
+    """The calls of one `map` that have been read, and have no result yet."""
+
+    def __init__(
+        self, pool: Pool, events: queue.SimpleQueue[Attempt | None], function: bytes, unread: Iterator[Any]
+    ) -> None:
+        self.pool, self.events, self.function, self.unread = pool, events, function, unread
+        self.sent: defaultdict[Worker, list[Attempt]] = defaultdict(list)
+        self.returned: deque[Call] = deque()
+        self.suspects: deque[Call] = deque()
+        self.deaths: list[_Death] = []
+        """Workers that died with one suspect. If a nanny restarts one, it crashed; if not, its job was lost."""
+        self.durations = deque([0.0], maxlen=15)
+        self.quiet_until = 0.0
+
+    def send(self, call: Call, worker: Worker, *, decisive: bool = False) -> None:
+        try:
+            attempt = Attempt(self.pool, worker, self.function, call, decisive=decisive)
+        except Exception:
+            if self.pool.client.status != "running":
                 raise RunError("lost the scheduler") from None
             raise
-        finally:
-            for future in running:
-                future.release()
+        self.sent[worker].append(attempt)
+        attempt.outcome.add_done_callback(lambda _: self.events.put(attempt))
 
-    def _collect(self, finished: "queue.SimpleQueue[Future]") -> list[tuple[Future, Any]]:
-        if time.monotonic() - self._last_polled > _POLL_SECONDS:
-            self._poll()
+    def withdraw(self, attempt: Attempt) -> Call:
+        self.sent[attempt.worker].remove(attempt)
+        attempt.release()
+        return attempt.call
+
+    def release(self) -> None:
+        for attempts in self.sent.values():
+            for attempt in attempts:
+                attempt.release()
+
+    def unfinished(self, worker: Worker) -> list[Attempt]:
+        """In order, so the first are running, one in each thread."""
+        return [attempt for attempt in self.sent[worker] if not attempt.computed]
+
+    def fill(self) -> bool:
+        """Send calls to the workers that have room, the idlest first. False once there is nothing left to do."""
+        if self.suspects:  # Let workers run dry for them.
+            return True
+        workers = [w for w in self.pool.usable() if not any(attempt.call.suspect for attempt in self.sent[w])]
+        for depth in range(1, _CALLS_PER_THREAD + 1):
+            for worker in workers:
+                while len(self.sent[worker]) < depth * worker.threads:
+                    call = self.next_call()
+                    if call is None and depth == 1:
+                        call = self.steal()
+                    if call is None:
+                        return self.has_work()
+                    self.send(call, worker)
+        return self.has_work()
+
+    def has_work(self) -> bool:
+        if self.deaths or any(self.sent.values()):
+            return True
+        if call := self.next_call():  # There is no worker for it yet.
+            self.returned.appendleft(call)
+        return call is not None
+
+    def next_call(self) -> Call | None:
+        if self.returned:
+            return self.returned.popleft()
+        for tag, arguments in self.unread:
+            return Call(tag, pickle.dumps(arguments))
+        return None
+
+    def steal(self) -> Call | None:
+        """Take back a call that is waiting for a busy thread."""
+        for worker in self.sent:
+            if len(unfinished := self.unfinished(worker)) > worker.threads:
+                return self.withdraw(unfinished[-1])
+        return None
+
+    def collect(self) -> Iterator[tuple[Any, Any]]:
         try:
-            ready = [finished.get(timeout=_POLL_SECONDS)]
+            events = [self.events.get(timeout=_POLL_SECONDS)]
         except queue.Empty:
-            return []
-        ready += [finished.get() for _ in range(finished.qsize())]
-        try:
-            return list(zip(ready, self._ask(lambda: self.client.gather(ready, asynchronous=True)), strict=True))
-        except TimeoutError:  # Their worker has died since, and they are being computed again.
-            for future in ready:
-                finished.put(future)
-            return []
+            return
+        events += [self.events.get() for _ in range(self.events.qsize())]
+        for attempt in events:
+            if attempt is None or attempt not in self.sent.get(attempt.worker, ()):
+                continue
+            if isinstance(attempt.outcome.exception(), KilledWorker):
+                self.pool.forget(attempt.worker)
+                continue
+            self.withdraw(attempt)
+            attempt.worker.finished += 1
+            attempt.worker.unanswered = 0.0
+            self.durations.append(time.monotonic() - attempt.began if attempt.began else 0.0)
+            yield attempt.call.tag, attempt.result()
 
-    def _ask(self, request: Callable[[], Any]) -> Any:
-        """Dask's blocking calls have no time limit of their own."""
+    def recover(self) -> None:
+        """Take back the calls of workers that have gone, or have stopped for lack of memory."""
+        for worker, attempts in list(self.sent.items()):
+            if worker.full:
+                for attempt in list(attempts):
+                    waiting = self.suspects if attempt.call.suspect else self.returned
+                    waiting.append(self.withdraw(attempt))
+            if self.pool.workers.get(worker.address) is worker:
+                continue
+            for attempt in list(attempts):
+                call = self.withdraw(attempt)
+                if call.suspect:
+                    self.deaths.append(_Death(attempt, time.monotonic()))
+                else:
+                    call.suspect = True
+                    self.suspects.append(call)
+            del self.sent[worker]
 
-        async def answer() -> Any:
-            return await request()
+    def try_suspects(self) -> Iterator[tuple[Any, Any]]:
+        """Run each suspect alone. One that ends its worker gets the new process, which no leak has filled."""
+        if not (self.suspects or self.deaths):
+            return
+        idle = [worker for worker in self.pool.usable() if not self.sent[worker]]
+        for death in list(self.deaths):
+            call, nanny = death.attempt.call, death.attempt.worker.nanny
+            successor = next((w for w in self.pool.workers.values() if nanny and w.nanny == nanny), None)
+            if successor and death.attempt.decisive:
+                self.deaths.remove(death)
+                yield call.tag, Crashed
+            elif successor in idle:
+                self.deaths.remove(death)
+                idle.remove(successor)
+                self.send(call, successor, decisive=True)
+            elif nanny is None or time.monotonic() - death.time > timeout("restart"):
+                self.deaths.remove(death)
+                self.count_loss(call)
+                self.suspects.append(call)
+        while self.suspects and idle:
+            self.send(self.suspects.popleft(), idle.pop())
 
-        return self.client.sync(answer, callback_timeout=timeout("scheduler"))
+    @staticmethod
+    def count_loss(call: Call) -> None:
+        call.losses += 1
+        if call.losses >= dask.config.get("distributed.scheduler.allowed-failures"):
+            raise RunError(
+                f"{call.losses + 1} workers were lost while they ran {call.tag}; it may take longer than a job's wall "
+                "time, need more memory than a job has, or crash workers that have no nanny to restart them"
+            )
 
-    def _poll(self) -> None:
-        """Count the threads, since workers come and go, and make sure that we are not waiting for nothing."""
-        if self.client.status != "running":
-            raise RunError("lost the scheduler")
-        self.threads = sum(self._ask(self.client.nthreads).values())
-        self._last_polled = time.monotonic()
-        if self.threads:
-            self._last_seen, self._had_workers = self._last_polled, True
-        elif (idle := self._last_polled - self._last_seen) > timeout("workers"):
-            advice = "if they died, a method may crash or need too much memory" if self._had_workers else "start some"
-            raise RunError(f"the scheduler has had no workers for {idle:.0f} s; {advice}")
-        elif idle > 5 and not self._warned:
-            self._warned = True
-            warnings.warn("the scheduler has no workers; waiting for some", RunWarning, 1)
-
-
-def _opened(result: bytes | str) -> Any:
-    if isinstance(result, str):
-        raise RunError(f"{result}; install the same version everywhere")
-    value = pickle.loads(result)
-    if isinstance(value, TruecoverError):
-        raise value
-    return value
+    def name_a_stall(self) -> None:
+        """Name the call that has run longest, if it is overdue, and again each time that its age doubles."""
+        now = time.monotonic()
+        patience = max(timeout("stall"), _TIMES_THE_USUAL * statistics.median_low(self.durations))
+        overdue = {}
+        for worker in self.sent:
+            for attempt in self.unfinished(worker)[: worker.threads]:
+                attempt.began = attempt.began or now
+                if now - attempt.began > max(patience, attempt.next_note):
+                    overdue[attempt] = now - attempt.began
+        if not overdue or now < self.quiet_until:
+            return
+        oldest = max(overdue, key=overdue.__getitem__)
+        for attempt, age in overdue.items():
+            attempt.next_note = 2 * age
+        self.quiet_until = now + patience
+        message = f"still waiting for {oldest.call.tag}, after {duration(overdue[oldest])} on {oldest.worker.address}"
+        if len(overdue) > 1:
+            message += f", and for {len(overdue) - 1} more"
+        cause = "a method may hang" if oldest.worker.finished else "a method may hang, or the kernel is being compiled"
+        warnings.warn(f"{message}; {cause}", RunWarning, 1)

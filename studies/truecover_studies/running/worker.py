@@ -1,0 +1,53 @@
+"""The worker's side of a call, and what a worker says of its installation."""
+
+import hashlib
+import pickle
+import platform
+import socket
+from collections.abc import Callable
+from functools import lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import truecover
+from truecover import TruecoverError
+
+from ..files.usercode import prints_to_stderr
+from ..support.errors import RunError
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for package in (Path(truecover.__file__).parent, Path(__file__).parents[1]):
+        for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
+            digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:16]
+
+
+VERSIONS = {
+    "truecover": truecover.__version__,
+    "source": _source_digest(),
+    "python": platform.python_version(),
+    **{name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")},
+}
+"""Read on import: a worker that outlives an upgrade goes on running the old code, and must go on saying so."""
+
+
+@lru_cache(maxsize=4)
+def _unpack(function: bytes) -> Callable[..., Any]:
+    try:
+        return pickle.loads(function)
+    except Exception as error:
+        raise RunError(f"a worker cannot load the study's code: {type(error).__name__}: {error}") from None
+
+
+@prints_to_stderr
+def call_packed(function: bytes, arguments: bytes) -> bytes:
+    """The pickled result, or the pickled error if it is one that we expect."""
+    try:
+        return pickle.dumps(_unpack(function)(*pickle.loads(arguments)))
+    except TruecoverError as error:
+        return pickle.dumps(type(error)(str(error)))
+    except OSError as error:
+        return pickle.dumps(RunError(f"a worker on {socket.gethostname()} failed: {error}"))

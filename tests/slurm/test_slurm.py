@@ -1,0 +1,52 @@
+"""A real SLURM, from sandbox.sh, with truecover's usual time limits."""
+
+import signal
+import sys
+
+import pytest
+
+from laboratory import queue
+from laboratory.lab import wait_for
+from laboratory.queue import leaves_no_job, live_jobs, slurm, use_slurm
+
+
+class TestSlurm(queue.OnAnyQueue):
+    pass
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_keeps_the_work_and_cancels_running_jobs(lab, how):
+    use_slurm(lab)
+    client = lab.client_under_way()
+    client.send_signal(getattr(signal, how))
+    assert "repeat the same command to resume" in lab.stops(client)
+    assert live_jobs(lab) == []
+    lab.resumes()
+
+
+@pytest.mark.parametrize(("lifetime", "ending"), [(None, "COMPLETED"), ("1 hour", "TIMEOUT")])
+def test_a_job_that_meets_its_wall_time_is_replaced(lab, lifetime, ending):
+    """Its workers leave just before, unless they are told to stay. One minute is the least that SLURM grants."""
+    staying = {"distributed": {"worker": {"lifetime": {"duration": lifetime}}}}
+    use_slurm(lab, walltime="00:01:00", more=staying if lifetime else {})
+    client = lab.client_under_way()
+    [job] = live_jobs(lab)
+    wait_for(lambda: job not in live_jobs(lab), 180)
+    wait_for(lambda: f"because job {job} ended" in client.err, 30)
+    assert f"because job {job} ended as {ending}" in client.err
+    lab.finishes(client)
+    leaves_no_job(lab)
+
+
+def test_an_unquoted_wall_time_is_granted_as_typed(lab):
+    use_slurm(lab, walltime="12:00:00", job_extra_directives=["--hold"])
+    settings = lab.folder / "dask_config.yaml"
+    settings.write_text(settings.read_text().replace("'12:00:00'", "12:00:00"))
+    client = lab.client()
+    lab.until(client, lambda: live_jobs(lab))
+    assert slurm(lab, "squeue", "--noheader", "--states=PENDING", "--format=%l").split() == ["12:00:00"]
+
+
+def test_threads_follow_the_allocation(lab):
+    code = "from truecover_studies.support.machine import usable_cores; print(usable_cores())"
+    assert slurm(lab, "srun", "--cpus-per-task=1", sys.executable, "-c", code).split() == ["1"]
