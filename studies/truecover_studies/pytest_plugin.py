@@ -65,11 +65,9 @@ class StudyCheck(pytest.Item):
 @pytest.hookimpl(hookwrapper=True)  # The newer form, "wrapper", stops an older pluggy.
 def pytest_runtest_call(item: pytest.Item) -> Generator[None, Any, None]:
     headlines.clear()
-    outcome = yield
-    # A check that failed in a test that passed was meant to fail.
-    kept = [line for line in headlines if outcome.excinfo or not line.startswith("FAILED")]
+    yield
     # Properties reach the main process under xdist, and JUnit files.
-    item.user_properties += [("truecover", line) for line in kept]
+    item.user_properties += [("truecover", line) for line in headlines]
 
 
 def pytest_terminal_summary(terminalreporter: Any, config: pytest.Config) -> None:

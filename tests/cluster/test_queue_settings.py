@@ -4,6 +4,7 @@ import re
 import shutil
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import dask.config
 import pytest
@@ -11,6 +12,7 @@ import pytest
 from truecover import InputError
 from truecover_studies.running.cluster import connect
 from truecover_studies.running.queues import wall_seconds
+from truecover_studies.support.errors import RunError
 
 
 @pytest.fixture(autouse=True)
@@ -95,3 +97,12 @@ def test_wall_times_are_read_as_in_sbatchs_manual():
     assert {text: wall_seconds("slurm", text) / 60 for text in minutes} == minutes
     assert wall_seconds("slurm", "UNLIMITED") is None
     assert wall_seconds("lsf", "30:00") is None  # Hours and minutes there.
+
+
+def test_a_run_that_is_itself_a_job_submits_no_more():
+    Path("dask_config.yaml").write_text("truecover: {cluster: {type: slurm, options: {queue: short}}}")
+    with mock.patch("truecover_studies.running.cluster.LocalCluster", side_effect=OSError("stop")) as local:
+        with pytest.raises(RunError, match="cannot start a local cluster"), connect(None, None, 3, here=True):
+            pass
+        assert local.call_args.kwargs["n_workers"] == 3
+        assert "queue" not in local.call_args.kwargs

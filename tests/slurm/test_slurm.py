@@ -1,13 +1,18 @@
 """A real SLURM, from sandbox.sh, with truecover's usual time limits."""
 
+import os
+import re
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 
 from laboratory import queue
 from laboratory.lab import wait_for
 from laboratory.queue import leaves_no_job, live_jobs, slurm, use_slurm
+
+ROOT = Path(__file__).parents[2]
 
 
 class TestSlurm(queue.OnAnyQueue):
@@ -50,3 +55,23 @@ def test_an_unquoted_wall_time_is_granted_as_typed(lab):
 def test_threads_follow_the_allocation(lab):
     code = "from truecover_studies.support.machine import usable_cores; print(usable_cores())"
     assert slurm(lab, "srun", "--cpus-per-task=1", sys.executable, "-c", code).split() == ["1"]
+
+
+def test_the_tables_by_job_array(lab):
+    """The guide's recipe at full size, with one shard left out at first."""
+    lab.environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{lab.environment['PATH']}"
+    grid = lab.folder / "tables/runs/seed-1/willink-hall-10000"
+
+    def submit(tasks):
+        options = ["--wait", f"--array={tasks}", "--cpus-per-task=1", f"--chdir={lab.folder}"]
+        slurm(lab, "sbatch", *options, ROOT / "examples/job-array.sbatch", "3", "willink-hall", "--out", grid)
+
+    submit("0,2")
+    assert re.search(r"shards? 1\b", lab.stops(lab.truecover("merge", grid, "--out", grid)))
+    submit("1")
+    lab.stops(lab.truecover("merge", grid, "--out", grid), status=0)
+    merged = set(grid.glob("chunks/*"))
+    lab.stops(lab.truecover("reproduce", "willink-hall", "--out", "tables", "--workers", 0), status=0)
+    assert set(grid.glob("chunks/*")) == merged
+    for name in ("table1.csv", "table2.csv"):
+        assert (lab.folder / "tables" / name).read_text() == (ROOT / "results/willink-hall" / name).read_text()

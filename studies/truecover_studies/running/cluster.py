@@ -25,15 +25,22 @@ from .settings import settings, timeout, tls_options
 
 
 @contextmanager
-def connect(client: Client | None, scheduler: str | None, workers: int | None) -> Iterator[Client]:
-    """A client, with our settings in force. Whatever is started here is stopped here, also after a signal."""
+def connect(
+    client: Client | None, scheduler: str | None, workers: int | None, *, here: bool = False
+) -> Iterator[Client]:
+    """A client, with our settings in force. Whatever is started here is stopped here, also after a signal.
+
+    ``here`` sets aside any queue or scheduler that the settings name, for a run that is itself a job.
+    """
     with ExitStack() as stack:
         stack.enter_context(interruptible())
         ours = {key: value for key, value in settings().items() if not key.startswith("jobqueue")}
         stack.enter_context(dask.config.set(ours))
+        if here and dask.config.get("truecover.cluster.type") != "local":
+            stack.enter_context(dask.config.set({"truecover.cluster.type": "local", "truecover.cluster.options": {}}))
         if client is None:
             stack.enter_context(_quiet())
-            if scheduler is None and workers is None:
+            if scheduler is None and workers is None and not here:
                 scheduler = dask.config.get("scheduler-address", None)
             client = _join(scheduler, stack) if scheduler else _start(workers, stack)
         yield client
