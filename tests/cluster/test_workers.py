@@ -1,6 +1,7 @@
 """Workers that are the wrong ones, are out of reach, crash, leak or stall."""
 
 import os
+import re
 import shutil
 import socket
 import sys
@@ -213,7 +214,35 @@ def test_a_stalled_call_is_named_and_holds_up_no_other(lab):
         for tag, _ in calls.map(cloudpickle.dumps(hangs), work):
             order.append(tag)
     assert order[-1] == "trial 0"
-    assert notes[0].startswith("still waiting for trial 0, after")
+    assert re.fullmatch(r"still waiting for trial 0, after .*may hang, at .*test_workers.py, line \d+", notes[0])
+
+
+def test_a_worker_that_someone_else_keeps_busy_holds_up_nothing(lab):
+    lab.scheduler()
+    lab.worker()
+    lab.worker()
+    with Client(lab.address, set_as_default=False) as someone:
+        someone.wait_for_workers(2, timeout=120)
+        theirs = someone.submit(time.sleep, 999)
+        wait_for(lambda: someone.call_stack())
+        with dispatcher(lab, stall="0.5s") as calls, pytest.warns(RunWarning, match="busy with other tasks"):
+            assert len(mapped(calls, time.sleep, [0.01 * i for i in range(12)])) == 12
+        assert theirs.status == "pending"
+
+
+def test_compiling_is_no_stall(lab, capsys):
+    def compiles(_):
+        import numba
+
+        numba.core.dispatcher.Dispatcher.compile = lambda *_: time.sleep(2) or abs
+        return numba.njit(lambda x: x)(-1)
+
+    lab.scheduler()
+    lab.worker()
+    with dispatcher(lab, stall="0.3s") as calls, warnings.catch_warnings():
+        warnings.filterwarnings("error", "still waiting")
+        assert mapped(calls, compiles, [0]) == {0: 1}
+    assert "waiting for the workers to compile" in capsys.readouterr().err
 
 
 def test_a_workers_own_oserror_is_not_a_lost_scheduler(lab):

@@ -7,5 +7,5 @@ import truecover_studies.cli
 import truecover_studies.running.cluster
 import truecover_studies.running.dispatch
 
-for methods in (["tv", "hy"], [lambda data: (data.value - 1, data.value + 1)]):
-    truecover_studies.run_study({"methods": methods, "trials": 1, "grid": {"n1": 3, "n2": 8}}, workers=0)
+methods = ["tv", "hy", lambda data: (data.value - 1, data.value + 1)]
+truecover_studies.run_study({"methods": methods, "trials": 1, "grid": {"n1": 3, "n2": 8}}, workers=0)

@@ -1,7 +1,6 @@
 """A real SLURM, from sandbox.sh, with truecover's usual time limits."""
 
 import os
-import re
 import signal
 import sys
 from pathlib import Path
@@ -36,6 +35,10 @@ def test_a_job_that_meets_its_wall_time_is_replaced(lab, lifetime, ending):
     use_slurm(lab, walltime="00:01:00", more=staying if lifetime else {})
     client = lab.client_under_way()
     [job] = live_jobs(lab)
+    if lifetime is None:
+        log = lab.folder / f"truecover-logs/truecover-{job}.err"
+        wait_for(lambda: "Stopping worker" in log.read_text())
+        lab.hold.unlink()  # A worker's process does not end while a method hangs in it.
     wait_for(lambda: job not in live_jobs(lab), 180)
     wait_for(lambda: f"because job {job} ended" in client.err, 30)
     assert f"because job {job} ended as {ending}" in client.err
@@ -50,6 +53,17 @@ def test_an_unquoted_wall_time_is_granted_as_typed(lab):
     client = lab.client()
     lab.until(client, lambda: live_jobs(lab))
     assert slurm(lab, "squeue", "--noheader", "--states=PENDING", "--format=%l").split() == ["12:00:00"]
+
+
+def test_one_job_that_is_ended_keeps_its_work(lab):
+    lab.hold.touch()
+    command = f"exec {Path(sys.executable).with_name('truecover')} run study.yaml --out out"
+    options = ["--parsable", "--cpus-per-task=1", f"--chdir={lab.folder}", "--output=job.log"]
+    job = slurm(lab, "sbatch", *options, "--wrap", command).strip()
+    wait_for(lambda: list(lab.out.glob("chunks/*.npz")))
+    slurm(lab, "scancel", job)
+    wait_for(lambda: "interrupted by SIGTERM. Finished chunks are kept" in (lab.folder / "job.log").read_text(), 30)
+    lab.resumes("--workers", 0)
 
 
 def test_threads_follow_the_allocation(lab):
@@ -67,7 +81,7 @@ def test_the_tables_by_job_array(lab):
         slurm(lab, "sbatch", *options, ROOT / "examples/job-array.sbatch", "3", "willink-hall", "--out", grid)
 
     submit("0,2")
-    assert re.search(r"shards? 1\b", lab.stops(lab.truecover("merge", grid, "--out", grid)))
+    assert "missing shards: 1/3" in lab.stops(lab.truecover("merge", grid, "--out", grid))
     submit("1")
     lab.stops(lab.truecover("merge", grid, "--out", grid), status=0)
     merged = set(grid.glob("chunks/*"))

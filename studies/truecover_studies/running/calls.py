@@ -48,7 +48,7 @@ class Attempt:
         self.decisive = decisive
         """The worker is new, in place of one that died with this call alone."""
         self.began: float | None = None
-        self.next_note = 0.0
+        self.next_look = 0.0
         self._task = pool.client.submit(
             _TASK,
             function,
@@ -82,6 +82,11 @@ class Attempt:
                 raise RunError(f"lost the scheduler ({type(error).__name__})") from None
             finally:
                 self.worker.fetching -= 1
+
+    async def stack(self) -> str:
+        """Its frames as in a traceback, or nothing if it is not running."""
+        found = await self._task.client.scheduler.call_stack(keys=[self._task.key])
+        return "\n".join(found.get(self.worker.address, {}).get(self._task.key, []))
 
     def result(self) -> Any:
         value = pickle.loads(self.outcome.result())

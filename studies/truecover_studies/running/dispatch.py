@@ -6,9 +6,7 @@ or stalls we know what it was doing. Dask's own count of failures also blames th
 
 import pickle
 import queue
-import statistics
 import time
-import warnings
 from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
@@ -16,18 +14,18 @@ from typing import Any, NamedTuple, TypeVar
 import dask.config
 from distributed import Client, KilledWorker
 
-from ..support.errors import RunError, RunWarning
-from ..support.progress import duration
+from ..support.errors import RunError
 from .calls import Attempt, Call
 from .crashed import Crashed
 from .pool import Pool, Worker
 from .settings import timeout
+from .stalls import Stalls
 
 Tag = TypeVar("Tag")
 
 _CALLS_PER_THREAD = 2  # One runs, and the next is at hand.
 _POLL_SECONDS = 0.5
-_TIMES_THE_USUAL = 5  # Where every call is slow, only a much slower one has stalled.
+_SECONDS_TO_AVOID = 120
 
 
 class Dispatcher:
@@ -58,7 +56,7 @@ class Dispatcher:
                 if time.monotonic() >= next_poll:
                     self._pool.poll()
                     window.recover()
-                    window.name_a_stall()
+                    window.watch_for_stalls()
                     next_poll = time.monotonic() + _POLL_SECONDS
                 yield from window.try_suspects()
                 if not window.fill():
@@ -85,8 +83,8 @@ class _Window:
         self.suspects: deque[Call] = deque()
         self.deaths: list[_Death] = []
         """Workers that died with one suspect. If a nanny restarts one, it crashed; if not, its job was lost."""
-        self.durations = deque([0.0], maxlen=15)
-        self.quiet_until = 0.0
+        self.stalls = Stalls(pool)
+        self.busy_until: dict[Worker, float] = {}
 
     def send(self, call: Call, worker: Worker, *, decisive: bool = False) -> None:
         try:
@@ -103,6 +101,16 @@ class _Window:
         attempt.release()
         return attempt.call
 
+    def take_back(self, attempts: list[Attempt]) -> None:
+        """Without blame."""
+        for attempt in attempts:
+            waiting = self.suspects if attempt.call.suspect else self.returned
+            waiting.append(self.withdraw(attempt))
+
+    def available(self) -> list[Worker]:
+        now, usable = time.monotonic(), self.pool.usable()
+        return [worker for worker in usable if self.busy_until.get(worker, now) <= now] or usable
+
     def release(self) -> None:
         for attempts in self.sent.values():
             for attempt in attempts:
@@ -116,7 +124,7 @@ class _Window:
         """Send calls to the workers that have room, the idlest first. False once there is nothing left to do."""
         if self.suspects:  # Let workers run dry for them.
             return True
-        workers = [w for w in self.pool.usable() if not any(attempt.call.suspect for attempt in self.sent[w])]
+        workers = [w for w in self.available() if not any(attempt.call.suspect for attempt in self.sent[w])]
         for depth in range(1, _CALLS_PER_THREAD + 1):
             for worker in workers:
                 while len(self.sent[worker]) < depth * worker.threads:
@@ -164,16 +172,14 @@ class _Window:
             self.withdraw(attempt)
             attempt.worker.finished += 1
             attempt.worker.unanswered = 0.0
-            self.durations.append(time.monotonic() - attempt.began if attempt.began else 0.0)
+            self.stalls.learn(attempt)
             yield attempt.call.tag, attempt.result()
 
     def recover(self) -> None:
         """Take back the calls of workers that have gone, or have stopped for lack of memory."""
         for worker, attempts in list(self.sent.items()):
             if worker.full:
-                for attempt in list(attempts):
-                    waiting = self.suspects if attempt.call.suspect else self.returned
-                    waiting.append(self.withdraw(attempt))
+                self.take_back(list(attempts))
             if self.pool.workers.get(worker.address) is worker:
                 continue
             for attempt in list(attempts):
@@ -189,7 +195,7 @@ class _Window:
         """Run each suspect alone. One that ends its worker gets the new process, which no leak has filled."""
         if not (self.suspects or self.deaths):
             return
-        idle = [worker for worker in self.pool.usable() if not self.sent[worker]]
+        idle = [worker for worker in self.available() if not self.sent[worker]]
         for death in list(self.deaths):
             call, nanny = death.attempt.call, death.attempt.worker.nanny
             successor = next((w for w in self.pool.workers.values() if nanny and w.nanny == nanny), None)
@@ -216,24 +222,10 @@ class _Window:
                 "time, need more memory than a job has, or crash workers that have no nanny to restart them"
             )
 
-    def name_a_stall(self) -> None:
-        """Name the call that has run longest, if it is overdue, and again each time that its age doubles."""
-        now = time.monotonic()
-        patience = max(timeout("stall"), _TIMES_THE_USUAL * statistics.median_low(self.durations))
-        overdue = {}
-        for worker in self.sent:
-            for attempt in self.unfinished(worker)[: worker.threads]:
-                attempt.began = attempt.began or now
-                if now - attempt.began > max(patience, attempt.next_note):
-                    overdue[attempt] = now - attempt.began
-        if not overdue or now < self.quiet_until:
-            return
-        oldest = max(overdue, key=overdue.__getitem__)
-        for attempt, age in overdue.items():
-            attempt.next_note = 2 * age
-        self.quiet_until = now + patience
-        message = f"still waiting for {oldest.call.tag}, after {duration(overdue[oldest])} on {oldest.worker.address}"
-        if len(overdue) > 1:
-            message += f", and for {len(overdue) - 1} more"
-        cause = "a method may hang" if oldest.worker.finished else "a method may hang, or the kernel is being compiled"
-        warnings.warn(f"{message}; {cause}", RunWarning, 1)
+    def watch_for_stalls(self) -> None:
+        """Take back the calls of a worker that someone else keeps busy, if there is another to give them to."""
+        running = [attempt for worker in self.sent for attempt in self.unfinished(worker)[: worker.threads]]
+        for stuck in self.stalls.look_at(running):
+            if any(worker is not stuck.worker for worker in self.available()):
+                self.busy_until[stuck.worker] = time.monotonic() + _SECONDS_TO_AVOID
+                self.take_back(self.unfinished(stuck.worker))

@@ -77,7 +77,7 @@ class Jobs:
         for job in self._jobs:
             if not job.submission.done():
                 states[f"not yet accepted by {job.handle.submit_command}"] += 1
-            elif job.state.startswith("RUNNING"):
+            elif job.state.startswith(("RUNNING", "connected")):
                 states[f"running, but not connected to {self._cluster.scheduler_address}"] += 1
             else:
                 states[job.state] += 1

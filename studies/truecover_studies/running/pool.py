@@ -178,7 +178,7 @@ class Pool:
         if any(worker.full for worker in self.workers.values()):
             advice = "they have paused for lack of memory, so give them more, or a nanny to restart them"
         elif self.workers:
-            advice = "those that have connected are not ready"
+            advice = "those that have connected are still loading truecover"
         elif self.jobs:
             advice, limit = self.jobs.describe(), timeout("queue")
         elif self.versions:
