@@ -214,7 +214,7 @@ def test_a_stalled_call_is_named_and_holds_up_no_other(lab):
         for tag, _ in calls.map(cloudpickle.dumps(hangs), work):
             order.append(tag)
     assert order[-1] == "trial 0"
-    assert re.fullmatch(r"still waiting for trial 0, after .*may hang, at .*test_workers.py, line \d+", notes[0])
+    assert re.fullmatch(r"still waiting for trial 0, after .*may hang, at line \d+, in hangs", notes[0])
 
 
 def test_a_worker_that_someone_else_keeps_busy_holds_up_nothing(lab):
@@ -234,8 +234,10 @@ def test_compiling_is_no_stall(lab, capsys):
     def compiles(_):
         import numba
 
-        numba.core.dispatcher.Dispatcher.compile = lambda *_: time.sleep(2) or abs
-        return numba.njit(lambda x: x)(-1)
+        function = numba.njit(lambda x: -x)
+        usual = function.compile
+        function.compile = lambda signature: time.sleep(1.5) or usual(signature)
+        return function(-1)
 
     lab.scheduler()
     lab.worker()

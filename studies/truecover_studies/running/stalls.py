@@ -17,6 +17,7 @@ from .settings import timeout
 
 _TIMES_THE_USUAL = 5  # Where every call is slow, only a much slower one has stalled.
 _ANSWER_SECONDS = 2
+_OURS = re.compile(r"truecover_studies|engine.truecover")  # In a checkout, as opposed to an installation.
 
 
 class Stalls:
@@ -82,8 +83,10 @@ class Stalls:
 def _cause(stack: str | None) -> str:
     if stack == "":
         return "that worker is busy with other tasks"
-    frames = re.findall(r'File "(.*)", line (\d+)', stack or "")
-    users = [
-        f"{file}, line {line}" for file, line in frames if is_users_file("", file) and "truecover_studies" not in file
-    ]
-    return f"a method may hang, at {users[-1]}" if users else "a method may hang"
+    cause = "a method may hang"
+    own_frames = (stack or "").partition("call_packed")[2]
+    for file, line, function in re.findall(r'File "(.*)", line (\d+), in (.*)', own_frames):
+        # Code that has travelled by value may have lost the name of its file.
+        if file == "<dynamic-code>" or (is_users_file("", file) and not _OURS.search(file)):
+            cause = f"a method may hang, at line {line}, in {function}"
+    return cause
