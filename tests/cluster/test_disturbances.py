@@ -1,9 +1,11 @@
 import signal
 
+import pandas as pd
 import psutil
 import pytest
 
 from laboratory.lab import wait_for
+from truecover_studies import run_study
 
 pytestmark = pytest.mark.slow
 
@@ -83,3 +85,27 @@ def test_a_signal_keeps_the_work_of_a_run_in_this_process(lab, how):
     client.send_signal(getattr(signal, how))
     assert "repeat the same command to resume" in lab.stops(client)
     lab.resumes("--workers", 0)
+
+
+def test_a_method_that_crashes_its_worker_fails_in_that_trial_alone(lab):
+    (lab.folder / "mine.py").write_text(f"""
+import os
+def fragile(x):
+    return os._exit(1) if x[0] == {draws_of_a_small_study()[17]!r} else (-9, 9)
+""")
+    (lab.folder / "study.yaml").write_text("scenario: one-sample\nmethods: mine:fragile\ntrials: 30\ngrid: {n: 3}")
+    lab.scheduler()
+    lab.worker(nanny=True)
+    assert "trial 17 of the cell n=3" in lab.stops(lab.client("--scheduler", lab.address), status=0)
+    assert pd.read_parquet(lab.out / "coverage.parquet")[["covered", "failed"]].to_numpy().tolist() == [[29, 1]]
+
+
+def draws_of_a_small_study():
+    seen = []
+
+    def record(x):
+        seen.append(float(x[0]))
+        return -9, 9
+
+    run_study({"scenario": "one-sample", "methods": [record], "trials": 30, "grid": {"n": 3}}, workers=0)
+    return seen[-30:]
