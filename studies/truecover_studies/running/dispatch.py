@@ -23,7 +23,7 @@ from .stalls import Stalls
 
 Tag = TypeVar("Tag")
 
-_CALLS_PER_THREAD = 2  # One runs, and the next is at hand.
+_CALLS_PER_THREAD = 3  # One runs, and the others tide the worker over while the client is busy.
 _POLL_SECONDS = 0.5
 _SECONDS_TO_AVOID = 120
 
