@@ -74,7 +74,7 @@ class OnAnyQueue:
 
     def test_a_wait_is_explained_and_can_be_limited(self, lab):
         use_slurm(lab, jobs=2, timeouts={"queue": "6s"}, job_extra_directives=["--hold"])
-        note, error = lab.stops(lab.client()).splitlines()[:2]
+        note, error, *_ = filter(None, lab.stops(lab.client()).splitlines())
         assert note.startswith("warning: waiting for workers")
         assert error.startswith("error: the scheduler has had no workers")
         assert error.endswith("2 jobs PENDING (JobHeldUser)")
