@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-PYTEST := $(BIN)/pytest --quiet -n auto --dist worksteal
+PYTEST := $(BIN)/pytest --quiet --no-truecover-summary -n auto --dist worksteal
 
-.PHONY: tables quick test test-deep lint benchmarks results faulty-releases
+.PHONY: tables quick test test-deep test-slurm test-lowest lint benchmarks results faulty-releases
 
 tables: $(READY)  ## Regenerate Willink and Hall's tables in out/willink-hall.
 	$(BIN)/truecover reproduce willink-hall --out out/willink-hall
@@ -17,6 +17,12 @@ test: $(READY)
 test-deep: $(READY)  ## The property tests again, with 2,000 fresh examples each.
 	HYPOTHESIS_PROFILE=deep $(PYTEST) tests/properties tests/studies/tables/test_any_form.py
 
+test-slurm: $(READY)  ## Needs root, and Debian's slurm-wlm, munge and iproute2.
+	tests/slurm/sandbox.sh $(BIN)/pytest tests/slurm
+
+test-lowest:  ## The tests again, on exactly the lower bounds of pyproject.toml.
+	PYTHON=$(PYTHON) scripts/test-lowest.sh -n auto --dist worksteal
+
 lint: $(READY)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
@@ -24,7 +30,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: $(READY)
-	set -e; for name in kernel pipeline harness slow_methods regions resampling sweeps; do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in kernel quasi pipeline harness slow_methods regions resampling sweeps; do $(BIN)/python benchmarks/$$name.py; done
 
 results: $(READY)  ## Regenerate everything in results/.
 	PATH="$(abspath $(BIN)):$$PATH" sh results/regenerate.sh

@@ -84,13 +84,15 @@ class Runner(ExitStack):
         self.in_process, self.progress = workers == 0, progress
         self.computed = 0
         """Experiments simulated so far, as opposed to read from a store."""
+        self._is_a_shard = False
+        self._worker_versions: list[dict[str, str]] = []
 
     @cached_property
     def _dispatcher(self) -> "Dispatcher":
         from .cluster import connect
         from .dispatch import Dispatcher
 
-        return Dispatcher(self.enter_context(connect(*self.place)))
+        return Dispatcher(self.enter_context(connect(*self.place, here=self._is_a_shard)))
 
     def __enter__(self) -> Self:
         self.enter_context(interruptible())
@@ -106,6 +108,7 @@ class Runner(ExitStack):
         replace: Collection[str] = (),
     ) -> Ledger:
         """Run or resume a study, or a shard of it. With a folder, its chunks and its tables are written there."""
+        self._is_a_shard = shard is not None
         _warn_of_rough_sizes(study)
         _warn_of_own_generators(study)
         if out is None:
@@ -121,8 +124,7 @@ class Runner(ExitStack):
                 ledger = self._complete(study, store, shard or WHOLE)
                 if shard is None:
                     write_summary(folder, ledger, store.files.parts(MAIN))
-                workers = getattr(vars(self).get("_dispatcher"), "worker_versions", [])
-                store.finish(workers, measure_notes(ledger))
+                store.finish(self._worker_versions, measure_notes(ledger))
             except RunError as error:
                 raise RunError(f"{error}\n{advice}") from None
             except KeyboardInterrupt as interrupt:
@@ -185,6 +187,7 @@ class Runner(ExitStack):
             else:  # From now on the methods run in a child of the worker, which finds the trial at fault.
                 guarded = True
                 cutter.give_back(piece)
+        self._worker_versions = self._dispatcher.worker_versions
 
 
 def _warn_of_outdated(store: Store, ledger: Ledger) -> None:
