@@ -18,8 +18,8 @@ from ..trials.tally import Request, Tally
 SECONDS = 0.3
 """Long enough to hide the scheduler's cost per task; short enough to balance the load and to lose little."""
 
-_SHORTEST_SECONDS = 0.08
-_SECONDS_PER_THREAD = 0.02  # Longer chunks on a large cluster keep the client to about 50 of them a second.
+_SHORTEST_SECONDS = 0.2
+_SECONDS_PER_THREAD = 0.08  # Longer chunks on a large cluster keep the client to about a dozen a second.
 _MOST_VALUES = 400_000  # Bounds a chunk's message: cells times series, or kept trials.
 _SECONDS_PER_CELL = 1e-6
 _SECONDS_PER_CALL = {True: 5e-6, False: 1e-3}  # Of a Python method, batched or not: guesses on the slow side.
@@ -107,7 +107,8 @@ class ChunkCutter:
         piece = gap.cut(slice(max(cells, 1)))
         if cells == 0:  # One cell is too much for a chunk, so its trials are cut.
             stop = self._end_of_piece(chunk.start, int(min(allowance / piece.cost[0], most_trials)))
-            if stop < chunk.stop:
+            is_sliver_left = chunk.stop - stop < (stop - chunk.start) / 2 and chunk.stop - chunk.start <= most_trials
+            if stop < chunk.stop and not is_sliver_left:
                 self._waiting.appendleft(piece.cut(start=stop))
                 piece = piece.cut(stop=stop)
         self._left -= piece.guessed
