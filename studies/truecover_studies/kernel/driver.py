@@ -4,6 +4,7 @@ This module is the Python face of it. Tests hold every formula in the folder to 
 """
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -24,6 +25,7 @@ from .verdicts import INTERVALS, SHAPES, Rules
 _NODES = np.arange(INTERVALS) / INTERVALS
 
 
+@lru_cache(maxsize=32)
 def _tabulate(rule: Rule) -> tuple[Floats, float]:
     """A rule's curve as `verdicts.Rules` wants it, and the least k² that it can give."""
     critical = rule.critical_value(_NODES / (1 - (1 - rule.pole) * _NODES))
@@ -63,13 +65,6 @@ def draw(key: Keys, covariances: Floats, dofs: Dofs, first_block: int, blocks: i
     return errors, estimated
 
 
-def accumulate(outcomes: Floats, measures: Collection[str], reference: float) -> tuple[Floats, Floats]:
-    """The sums of one cell's outcomes, and its discordant counts, which are empty unless ``paired`` is a measure."""
-    sums, discordant = np.zeros((len(outcomes), len(SUMS))), np.zeros((len(outcomes) * ("paired" in measures),) * 2)
-    loops.accumulate(np.ascontiguousarray(outcomes), _fields(measures), float(reference), sums, discordant)
-    return sums, discordant
-
-
 class Kernel:
     """A set of methods, ready to run on experiments with one dimension and one set of degrees of freedom."""
 
@@ -107,9 +102,10 @@ class Kernel:
     def tally(
         self, keys: Keys, covariances: Floats, start: int, stop: int, references: Floats | None = None
     ) -> tuple[Floats, Floats]:
-        """`accumulate` for a range of trials of many normal cells, with true covariances (cells, m, p, p)."""
+        """The sums and discordant counts of some trials of normal cells with true covariances (cells, m, p, p)."""
         cells, methods = len(keys), len(self.rules.shapes)
-        sums, discordant = np.zeros((cells, methods, len(SUMS))), np.zeros((cells, *(methods * self.paired,) * 2))
+        side = methods if self.paired else 0
+        sums, discordant = np.zeros((cells, methods, len(SUMS))), np.zeros((cells, side, side))
         loops.tally_cells(
             np.array(keys, order="C"),
             *factorise(covariances, self.dofs),

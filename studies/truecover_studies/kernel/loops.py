@@ -7,12 +7,14 @@ import numpy as np
 from .compile import Array, compiled, entry_point, inlined, spliced
 from .general import assemble, t_squared
 from .keys import BLOCK
-from .outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, VERDICT
+from .outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, SUMS, VERDICT
 from .pair import assemble_pair, screen_pair
 from .samplers import draw_block
 from .streams import Streams, seed
 from .tile import T_SQUARED, TILE, Tile
 from .verdicts import Rules, judge
+
+_COVERED, _FAILED, _MEASURES = map(SUMS.index, ("covered", "failed", "size_count"))
 
 
 class Draws(NamedTuple):
@@ -81,13 +83,17 @@ def _gather(row: Array, chosen: Array, out: Array) -> None:
 
 @compiled
 def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
+    """Add outcomes to sums, and to the lower triangle of counts of trials that just one of two methods covers.
+
+    Volumes are summed relative to the reference log volume. An empty ``discordant`` is left alone.
+    """
     for method in range(len(outcomes)):
         verdict, covered, failed = outcomes[method, VERDICT], 0, 0
         for t in range(count):
             covered += verdict[t] == COVERED
             failed += verdict[t] > MISSED
-        sums[method, 0] += covered
-        sums[method, 1] += failed
+        sums[method, _COVERED] += covered
+        sums[method, _FAILED] += failed
         for field in range(LOG_VOLUME, CHANCE + 1):
             if fields[field]:
                 values, origin = outcomes[method, field], reference if field == LOG_VOLUME else 0.0
@@ -96,23 +102,15 @@ def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, su
                     usable = (verdict[t] <= MISSED) & (abs(values[t] - origin) < np.inf)
                     value = values[t] - origin if usable else 0.0
                     finite, total, squares = finite + usable, total + value, squares + value * value
-                sums[method, 3 * field - 1] += finite
-                sums[method, 3 * field] += total
-                sums[method, 3 * field + 1] += squares
+                first = _MEASURES + 3 * (field - LOG_VOLUME)
+                sums[method, first] += finite
+                sums[method, first + 1] += total
+                sums[method, first + 2] += squares
         for other in range(min(method, len(discordant))):
             rival, differ = outcomes[other, VERDICT], 0
             for t in range(count):
                 differ += (verdict[t] == COVERED) != (rival[t] == COVERED)
             discordant[method, other] += differ
-
-
-@entry_point
-def accumulate(outcomes: Array, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
-    """Add outcomes to sums, and to the lower triangle of counts of trials that just one of two methods covers.
-
-    Volumes are summed relative to the reference log volume. An empty ``discordant`` is left alone.
-    """
-    _accumulate(outcomes, outcomes.shape[2], fields, reference, sums, discordant)
 
 
 @entry_point
@@ -155,7 +153,7 @@ def tally_cells(
                     _accumulate(outcomes, held, rules.fields, references[cell], sums[cell], discordant[cell])
                     held = 0
         for method in range(len(outcomes)):
-            sums[cell, method, 0] += cleared
+            sums[cell, method, _COVERED] += cleared
 
 
 @entry_point

@@ -10,7 +10,7 @@ COVERED, MISSED, UNBOUNDED, SINGULAR_COVARIANCE, OTHER_FAILURE = 0.0, 1.0, 2.0, 
 """Verdicts. Those above MISSED are failures."""
 
 CAUSES = {
-    UNBOUNDED: "no bounded region: too few degrees of freedom, or an infinite end",
+    UNBOUNDED: "no bounded region: too few degrees of freedom",
     SINGULAR_COVARIANCE: "no region: the combined covariance is singular",
     OTHER_FAILURE: "no interval: an end is NaN, or the ends are reversed",
 }
