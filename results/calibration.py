@@ -11,23 +11,32 @@ import pandas as pd
 from scipy import optimize
 
 from truecover_studies import Study, export_table, run_study
+from truecover_studies.search.finalists import LOWEST
+from truecover_studies.search.inputs import Inputs
 from truecover_studies.search.worst_case import find_extreme
 from truecover_studies.support.plotting import COLOURS, new_figure, nominal_line, save
 
 INF = np.inf
 SHOWN = ["tv", "hy", "ky", "calibrated"]
 PAIRS = [(3, INF), (3, 8), (3, 3), (4, 15), (8, 15), (8, 8), (15, 15)]
-SPOT_CHECKS = [(3, (4, 4), 0.95), (3, (5, 12), 0.95), (2, (4, 6, INF), 0.95), (2, (3, 3, 3), 0.95), (2, (4, 9), 0.99)]
+SPOT_CHECKS = [
+    (3, (4, 4), 0.95),
+    (3, (5, 12), 0.95),
+    (2, (4, 6, INF), 0.95),
+    (2, (3, 3, 3), 0.95),
+    (2, (4, 9), 0.99),
+    (2, (3, 10, 10, INF), 0.95),
+]
 GRID = {name: values.tolist() for name, values in Study.load("willink-hall").grid.axes.items()}
 
 
 def worst(method, p, sizes, level, effort=1.0):
-    return find_extreme(method, p, tuple(n - 1.0 for n in sizes), level, 1, 2026, effort)
+    return find_extreme(method, Inputs.of(p, [n - 1 for n in sizes]), level, LOWEST, 2026, effort)
 
 
 def volumes(methods, sizes, level):
     """Relative to the known-covariance region at 0.95, whatever the level."""
-    study = {"methods": methods, "level": level, "trials": 512, "measures": "size"}
+    study = {"methods": methods, "level": level, "trials": 128, "measures": "size"}
     results = run_study(study | {"grid": GRID | {"n1": sizes[0], "n2": sizes[1]}}, workers=0)
     return np.exp(np.log(results["size"]).groupby(results["method"]).mean()) * np.log(1 - level) / np.log(0.05)
 
@@ -40,7 +49,7 @@ def row(p, sizes, level):
         found |= {f"{method}_worst": extreme.coverage, f"{method}_worst_se": extreme.mc_se}
     if spot_check:
         return found
-    raised = optimize.brentq(lambda x: worst("ky", p, sizes, x, 0.5).coverage - level, level, 0.999, xtol=2e-5)
+    raised = optimize.brentq(lambda x: worst("ky", p, sizes, x, 0.25).coverage - level, level, 0.999, xtol=2e-5)
     size = volumes([*SHOWN, "min-dof"], sizes, level)
     size["raised"] = volumes(["ky"], sizes, raised)["ky"]
     return found | {"raised_level": raised} | (size / size["ky"]).drop("ky").add_suffix("_over_ky").to_dict()

@@ -25,3 +25,4 @@ for name in sample trend trend-noise trend-short roundness; do
 done
 truecover check calibrated --markdown results/methods/calibrated-check.md
 python results/calibration.py
+python results/adversary.py

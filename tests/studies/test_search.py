@@ -9,9 +9,12 @@ from scipy import stats
 import truecover as tc
 from truecover_studies import Study, calibrated_region, check_study, run_study, worst_case
 from truecover_studies.kernel.rules import RULES
+from truecover_studies.reproduce.willink_hall_extremes import true_extreme
 from truecover_studies.search import calibration, simulate
-from truecover_studies.search.extremes import true_extreme
-from truecover_studies.search.space import Space
+from truecover_studies.search.inputs import Inputs
+from truecover_studies.search.space import Candidates, Space
+
+INF = np.inf
 
 
 def test_the_extremes_of_chi2_are_its_known_ends():
@@ -54,20 +57,34 @@ def test_bad_arguments(cli, arguments):
 
 
 @pytest.mark.parametrize(
-    ("p", "m", "invariant"), [(1, 2, False), (2, 2, True), (3, 3, False), (2, 6, True), (30, 2, False)]
+    ("p", "dofs", "ranks", "invariant"),
+    [
+        (1, (2, 3), None, False),
+        (2, (2, 3), None, True),
+        (3, (3, 4, INF), None, False),
+        (2, (2, 2, 2, 5, 5, 9), None, True),
+        (4, (2, 2, 3, 5, 8), (1, 1, 2, 0, 1), False),
+        (30, (40, 50), None, False),
+    ],
 )
-def test_every_point_of_the_space_is_a_usable_set_of_covariances(p, m, invariant):
-    space = Space(p, m, invariant=invariant)
-    covariances = space.covariances(space.cover(100, np.random.default_rng(0)))
-    assert np.isfinite(tc.confidence_region(tc.Budget(np.zeros(p), covariances, [np.inf] * m)).log_volume).all()
+def test_every_point_of_the_space_is_a_usable_set_of_covariances(p, dofs, ranks, invariant):
+    inputs, rng = Inputs.of(p, dofs, ranks), np.random.default_rng(0)
+    space = Space(inputs, invariant=invariant)
+    starts = [space.lattice(pair, 30) for pair in space.pairs()] + ([space.crowds(30, rng)] if space.is_crowded else [])
+    points = space.framed(Candidates.joined(*starts), 30, rng)
+    for _ in range(3):
+        points = Candidates.joined(points, space.neighbours(points, 1.0, space.ranks > 0, rng))
+    budget = tc.Budget(np.zeros(p), points.covariances(), [INF] * len(dofs))
+    assert np.isfinite(tc.confidence_region(budget).log_volume).all()
+    assert (np.linalg.matrix_rank(points.shares, tol=1e-9) <= inputs.ranks).all()
 
 
 def test_a_true_extreme_is_free_of_the_luck_of_the_draw():
     # Every cell has exactly the nominal coverage, so the observed minimum is all noise.
     covariances = np.eye(2) * np.arange(1, 30)[:, None, None, None]
     observed = np.random.default_rng(0).binomial(1000, 0.95, 29)
-    _, coverage, error = true_extreme(RULES["tv"](2, (5.0,), 0.95), (5.0,), covariances, observed, 1, 2e-4, "test")
-    assert error <= 2e-4
+    _, coverage, error = true_extreme(RULES["tv"](2, (5.0,), 0.95), (5.0,), covariances, observed, 1, "test")
+    assert error <= 5e-5
     assert coverage == pytest.approx(0.95, abs=4 * error)
 
 
@@ -83,6 +100,7 @@ SHARES = {"var2_1": [0, 0.01, 0.2, 1, 5, 100], "var2_2": [0, 0.01, 0.2, 1, 5, 10
         (0.95, {"n1": 4, "n2": 6, "n3": "inf", "var3": [0.1, 10], "rho3": 0.9}),
     ],
 )
+@pytest.mark.slow
 def test_calibrated_holds_the_level_where_ky_does_not(level, grid):
     expect = {"calibrated": {"min": level}, "ky": {"min": level}}
     study = {
@@ -98,6 +116,7 @@ def test_calibrated_holds_the_level_where_ky_does_not(level, grid):
     assert ky.failing_cells > 0
 
 
+@pytest.mark.slow
 def test_calibrated_costs_little_with_eight_observations_of_each():
     grid = {name: values.tolist() for name, values in Study.load("willink-hall").grid.axes.items()} | {"n1": 8, "n2": 8}
     results = run_study(
@@ -107,12 +126,13 @@ def test_calibrated_costs_little_with_eight_observations_of_each():
     assert size["ky"] < size["calibrated"] < min(1.05 * size["ky"], size["min-dof"])
 
 
+@pytest.mark.slow
 def test_calibration_is_the_same_on_any_number_of_threads_and_from_the_cache(monkeypatch):
-    cached = calibration.calibration(2, (7.0, 7.0), 0.95)
-    assert calibration.calibration.__wrapped__(2, (7.0, 7.0), 0.95) == cached
-    monkeypatch.setattr(simulate.os, "cpu_count", lambda: 3)
+    cached = calibration.calibration(Inputs.of(2, (7, 7)), 0.95)
+    assert calibration.calibration.__wrapped__(Inputs.of(2, (7, 7)), 0.95) == cached
+    monkeypatch.setattr(simulate, "usable_cores", lambda: 3)
     monkeypatch.setattr(calibration, "cache_folder", lambda: None)
-    assert calibration.calibration.__wrapped__(2, (7.0, 7.0), 0.95) == cached
+    assert calibration.calibration.__wrapped__(Inputs.of(2, (7, 7)), 0.95) == cached
 
 
 def test_a_calibrated_region_ignores_order_and_units_and_is_exact_for_one_input():
@@ -128,6 +148,7 @@ def test_a_calibrated_region_ignores_order_and_units_and_is_exact_for_one_input(
 
 
 @pytest.mark.parametrize(("dofs", "recommended"), [((2, "inf"), "calibrated"), ((7, 7), "ky"), ((1, 7), None)])
+@pytest.mark.slow
 def test_audit_takes_what_region_takes(cli, tmp_path, dofs, recommended):
     budget = tmp_path / "budget.yaml"
     budget.write_text(
@@ -143,7 +164,7 @@ def test_audit_takes_what_region_takes(cli, tmp_path, dofs, recommended):
     chi2 = stats.chi2.ppf(0.95, 2)
     assert audit["methods"]["ky"]["size"] == pytest.approx(json.loads(region.out)["k"] ** 2 / chi2)
     for found in audit["methods"].values():
-        assert found["worst_case"] <= found["coverage"] + 4 * np.hypot(found["mc_se"], found["worst_case_se"])
+        assert found["worst_case"] <= found["coverage"]
 
     grid = {"n1": dofs[0] + 1, "n2": float(dofs[1]) + 1, "var1_1": 1, "var1_2": 4, "var2_1": 9, "var2_2": 4}
     [row] = run_study({"methods": "james", "trials": 200_000, "grid": grid}, workers=0).itertuples()

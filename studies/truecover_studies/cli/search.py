@@ -14,16 +14,21 @@ from .groups import with_option_groups
 from .measurement import MeasurementOptions
 
 if TYPE_CHECKING:
+    from ..search.audit import Audit
     from ..search.worst_case import Extreme, WorstCase
 
 Effort = Annotated[float, typer.Option(help="A factor on the work of the search, and so on its time.")]
+
+_HEURISTIC = "With more than two inputs the search is heuristic: worse cases may exist."
 
 
 def worst_case(
     sizes: Annotated[
         str, typer.Option("--n", "--sample-sizes", metavar="N1,N2", help="Each input's sample size; inf if known.")
     ],
-    method: Annotated[str, typer.Option(help="A built-in method.")] = DEFAULT_METHOD,
+    method: Annotated[
+        str, typer.Option(help="A built-in method, or your own as FILE.py:FUNCTION or MODULE:FUNCTION.")
+    ] = DEFAULT_METHOD,
     p: Annotated[int, typer.Option("--p", "--dimension", help="The number of components.")] = 2,
     level: Level = 0.95,
     highest: Annotated[
@@ -39,6 +44,7 @@ def worst_case(
 
     Example: truecover worst-case --method hy --n 3,inf > worst.yaml
     """
+    from ..search.audit import decimals
     from ..search.worst_case import worst_case as search
 
     found = search(method, sizes.replace(",", " ").split(), p=p, level=level, seed=seed, effort=effort)
@@ -48,11 +54,14 @@ def worst_case(
         print_json(asdict(found) | studies)
         return
     print(f"# {method} at level {level:g}, p = {p}, sample sizes {_listed(found.sample_sizes)}, on fresh draws:")
+    digits = decimals(level)
     for end, x in ends.items():
         failing = f", with no region in {x.failure_rate:.2%} of trials" if x.failure_rate else ""
-        print(f"#   {end} coverage {x.coverage:.4f} (standard error {x.mc_se:.4f}){failing}")
+        print(f"#   {end} coverage {x.coverage:.{digits}f} (standard error {x.mc_se:.1g}){failing}")
     if len(found.sample_sizes) > 2:
-        print("# With more than two inputs the search is heuristic: worse cases may exist.")
+        print(f"# {_HEURISTIC}")
+    for caveat in found.caveats:
+        print(f"# Caution: {' '.join(caveat.split())}.")
     end = "highest" if highest else "lowest"
     print(_study_file(found, end, ends[end]), end="")
 
@@ -62,8 +71,10 @@ def _listed(sizes: tuple[float, ...]) -> str:
 
 
 def _study_file(found: "WorstCase", end: str, extreme: "Extreme") -> str:
-    lines = [f"name: {end}-{found.method}", f"methods: [{found.method}]", f"level: {found.level!r}", "trials: 1000000"]
-    lines += ["grid:", f"  p: {found.p}"]
+    is_own = ":" in found.method
+    method = jsonlib.dumps(found.method) if is_own else found.method
+    lines = [f"name: {end}-{found.method.rpartition(':')[2]}", f"methods: [{method}]", f"level: {found.level!r}"]
+    lines += [f"trials: {100_000 if is_own else 1_000_000}", "grid:", f"  p: {found.p}"]
     for i, (size, covariance) in enumerate(zip(found.sample_sizes, extreme.covariances, strict=True), start=1):
         lines += [f"  n{i}: {size:.10g}", f"  cov{i}: {jsonlib.dumps((covariance + 0.0).tolist())}"]
     return "\n".join(lines) + "\n"
@@ -88,19 +99,29 @@ def audit(
         if any(dof + 1 != size for dof, size in zip(measurement.budget.dofs, found.sample_sizes, strict=True)):
             warn(f"degrees of freedom are simulated as whole samples, of sizes {_listed(found.sample_sizes)}", "note")
         results.append(({"group": measurement.group.value} if measurement.group else {}) | asdict(found))
-        if json:
-            continue
-        where = f"{measurement.group.equation}: " if measurement.group else ""
-        print(f"{where}p = {measurement.budget.dimension}, sample sizes {_listed(found.sample_sizes)}, level {level:g}")
-        print_table(
-            ["method", "coverage here", "worst case", "size"],
-            [
-                [name, f"{x.coverage:.4f}", f"{x.worst_case:.4f}", f"{x.size:.3g}".replace("inf", "unbounded")]
-                for name, x in found.methods.items()
-            ],
-        )
-        error = max(max(x.mc_se, x.worst_case_se) for x in found.methods.values())
-        print(f"'Here' takes the observed covariances as true. Standard errors are at most {error:.4f}.")
-        print(f"Size is this region's volume over chi2's.\n{found.recommendation}\n")
+        if not json:
+            where = f"{measurement.group.equation}: " if measurement.group else ""
+            _show_audit(found, where, measurement.budget.dimension)
     if json:
         print_json(results[0] if source.by is None else {"by": source.by, "audits": results})
+
+
+def _show_audit(found: "Audit", where: str, p: int) -> None:
+    from ..search.audit import decimals
+
+    print(f"{where}p = {p}, sample sizes {_listed(found.sample_sizes)}, level {found.level:g}")
+    digits, rows = decimals(found.level), []
+    for name, x in found.methods.items():
+        size = f"{x.size:.3g}".replace("inf", "unbounded")
+        rows.append([name, f"{x.coverage:.{digits}f}", f"{x.worst_case:.{digits}f}", size])
+    print_table(["method", "coverage here", "worst case", "size"], rows)
+    error = max(max(x.mc_se, x.worst_case_se) for x in found.methods.values())
+    print(f"'Here' takes the observed covariances as true. Standard errors are at most {error:.1g}.")
+    print("Size is this region's volume over chi2's.")
+    if min(found.ranks) < p:
+        print(f"The worst cases keep the ranks that the inputs show: {_listed(found.ranks)}.")
+    if len(found.sample_sizes) > 2:
+        print(_HEURISTIC)
+    for caveat in found.caveats:
+        print(f"Caution: {caveat}.")
+    print(f"{found.recommendation}\n")

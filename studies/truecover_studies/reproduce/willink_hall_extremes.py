@@ -1,45 +1,108 @@
-"""Willink and Hall's Table 2 without its sampling error, which their footnote 6 concedes."""
+"""Willink and Hall's Tables 1 and 2 without their sampling error, which their footnote 6 concedes.
 
-from itertools import product
+The quasi estimator measures every cell. The extremes are then confirmed on fresh points.
+"""
+
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from truecover.checks import Floats
+
 from ..design.study import Study
-from ..kernel.rules import RULES
-from ..search.extremes import true_extreme
+from ..kernel.intervals import quasi_estimate, quasi_trials, scrambling_coverages
+from ..kernel.outcomes import SCRAMBLINGS
+from ..kernel.rules import RULES, Dofs, Rule
+from ..search.finalists import HIGHEST, LOWEST
+from ..search.simulate import simulate, tally
 from ..support.progress import progress_bar
-from ..trials.scenarios.inputs import true_covariances
 from .comparison import Table
 
+TRIALS = 8192
 PRECISION = 0.00005
+"""Of each extreme."""
+_RACE = ((96, 32_768), (12, 131_072))
+"""The cells that go on to each round, and its trials."""
 
 
-def true_table2(study: Study, results: pd.DataFrame, path: Path) -> Table:
-    """Write each extreme, its standard error and its cell. ``results`` is the study's, with coverage × 10⁴."""
-    methods, rows = list(study.job.methods), []
-    observed = results["coverage"].to_numpy().reshape(-1, len(methods))
-    groups = results[:: len(methods)].reset_index().groupby(["n1", "n2"]).indices
-    with progress_bar("true extremes", len(groups), shown=True) as advance:
-        for (n1, n2), cells in groups.items():
-            dofs, covariances = (n1 - 1, n2 - 1), true_covariances(study.grid.columns(cells))
-            for (i, method), (end, sign) in product(enumerate(methods), (("min", 1), ("max", -1))):
-                rule, stream = (
-                    RULES[method](2, dofs, study.job.levels[0]),
-                    f"{study.settings.seed} {dofs} {method} {end}",
-                )
-                best, *found = true_extreme(rule, dofs, covariances, observed[cells, i], sign, PRECISION, stream)
-                coverage, error = (round(1e4 * figure, 1) for figure in found)
-                rows.append(
-                    (f"{n1:g}", f"{n2:g}", f"{method}_{end}", coverage, error, study.grid.describe(cells[best]))
-                )
-            advance(1)
-    table = pd.DataFrame(rows, columns=["n1", "n2", "extreme", "coverage", "mc_se", "cell"])
+class TrueExtreme(NamedTuple):
+    cell: int
+    coverage: float
+    error: float
+
+
+def true_extreme(rule: Rule, dofs: Dofs, covariances: Floats, measured: Floats, sign: int, stream: str) -> TrueExtreme:
+    """The cells with the most extreme measured coverage race, with ever more points.
+
+    The winner is then measured on fresh ones, so that the figure owes nothing to the luck that made it win.
+    """
+    order, error = np.argsort(sign * measured, kind="stable"), np.inf
+    for kept, trials in _RACE:
+        cells = order[:kept]
+        found = simulate([rule], dofs, covariances[cells], trials, f"{stream} race {kept}")
+        ranks = np.argsort(sign * found.coverage[:, 0], kind="stable")
+        order, error = cells[ranks], found.error[ranks[0], 0]
+    trials = int(quasi_trials(trials * max(1.5 * error / PRECISION, 1) ** 2))
+    fresh = simulate([rule], dofs, covariances[order[:1]], trials, f"{stream} confirm")
+    return TrueExtreme(int(order[0]), fresh.coverage.item(), fresh.error.item())
+
+
+def _with_error(statistic: Callable[..., Any], coverages: Floats) -> tuple[float, float]:
+    """Of coverages, (cells, scramblings). The cells share points, so the error is a jackknife's over scramblings."""
+    left_out = (coverages.sum(axis=1, keepdims=True) - coverages) / (SCRAMBLINGS - 1)
+    return statistic(coverages.mean(axis=1)), np.sqrt(SCRAMBLINGS - 1) * statistic(left_out, axis=0).std()
+
+
+def true_tables(study: Study, out: Path) -> list[Table]:
+    """Write ``table1_true.csv`` and ``table2_true.csv``, with coverages and their standard errors × 10⁴."""
+    averages, extremes, errors = [], [], []
+    [level], stream = study.job.levels, f"true tables {study.settings.seed}"
+    cells = study.grid.columns(np.arange(len(study.grid)))
+    with progress_bar("true extremes", len(study.grid), shown=True) as advance:
+        for members, dofs, covariances in study.job.scenario.normal_groups(cells):
+            rules = {method: RULES[method](2, dofs, level) for method in study.job.methods}
+            sums = tally(list(rules.values()), dofs, covariances, TRIALS, stream)
+            errors.append(quasi_estimate(sums, TRIALS).error)
+            by_method = scrambling_coverages(sums, TRIALS).swapaxes(0, 1)
+            sizes = [f"{dof + 1:g}" for dof in dofs]
+            for (method, rule), coverages in zip(rules.items(), by_method, strict=True):
+                for name, statistic in (("median", np.median), ("mean", np.mean)):
+                    averages.append([*sizes, f"{method}_{name}", *_with_error(statistic, coverages)])
+                for name, sign in (("min", LOWEST), ("max", HIGHEST)):
+                    found = true_extreme(rule, dofs, covariances, coverages.mean(axis=1), sign, stream)
+                    cell = study.grid.describe(members[found.cell])
+                    extremes.append([*sizes, f"{method}_{name}", found.coverage, found.error, cell])
+            advance(len(members))
+    every_cell = (
+        f"The quasi estimator measured each of the {len(study.grid):,} cells on {TRIALS:,} points, with a median "
+        f"standard error of {1e4 * np.median(errors):.2f} and a largest of {1e4 * np.max(errors):.0f}."
+    )
+    return [
+        _written(
+            "Table 1 without its sampling error: median and mean coverage × 10⁴",
+            pd.DataFrame(averages, columns=["n1", "n2", "average", "coverage", "mc_se"]),
+            out / "table1_true.csv",
+            every_cell,
+        ),
+        _written(
+            "Table 2 without its sampling error: the true extremes over the grid, × 10⁴",
+            pd.DataFrame(extremes, columns=["n1", "n2", "extreme", "coverage", "mc_se", "cell"]),
+            out / "table2_true.csv",
+            "Each was confirmed on fresh points, and table2_true.csv names the cells.",
+        ),
+    ]
+
+
+def _written(title: str, table: pd.DataFrame, path: Path, note: str) -> Table:
+    table = table.assign(coverage=(1e4 * table["coverage"]).round(1), mc_se=(1e4 * table["mc_se"]).round(2))
+    table = table.sort_values(["n1", "n2"], key=lambda sizes: sizes.astype(float), kind="stable")
     table.to_csv(path, index=False, lineterminator="\n")
     return Table(
-        "Table 2 without its sampling error: the true extremes over the grid, × 10⁴",
-        ["n1", "n2", *table["extreme"].unique()],
+        title,
+        ["n1", "n2", *table[table.columns[2]].unique()],
         [[*sizes, *(f"{x:.0f}" for x in part["coverage"])] for sizes, part in table.groupby(["n1", "n2"], sort=False)],
-        f"Each was measured on fresh draws, with a standard error of at most {table['mc_se'].max():g}. "
-        f"{path.name} names the cells.",
+        f"{note} The standard errors of this table are at most {table['mc_se'].max():g}.",
     )

@@ -1,5 +1,7 @@
 """What each method really covers for one measurement."""
 
+import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,12 +11,16 @@ from truecover.checks import as_count
 from truecover.methods import DEFAULT_METHOD
 
 from ..files.validation import parse_argument
+from ..support.errors import RunWarning
 from ..support.progress import progress_bar
+from ..trials.ranks import shown_ranks
 from ..trials.scenarios.inputs import MAX_INPUTS
-from .calibration import checked_budget, whole_dofs
+from .calibration import TOLERATED_DOUBT, calibration_caveats
 from .catalogue import BUILT_IN, rule_of
+from .finalists import LOWEST
+from .inputs import Inputs, checked_budget, whole_dofs
 from .simulate import simulate
-from .worst_case import CONFIRMING_TRIALS, find_extreme, parse_effort
+from .worst_case import confirming_trials, find_extreme, parse_effort
 
 _TOLERATED_EXCESS = 0.1
 """A method is good enough if, at worst, it misses this much more often than it should: 0.945 for 0.95."""
@@ -27,7 +33,7 @@ class MethodAudit:
     mc_se: float
     failure_rate: float
     worst_case: float
-    """The lowest at any covariances, with these sample sizes."""
+    """The lowest found at any covariances, with these sample sizes and ranks. It is never above ``coverage``."""
     worst_case_se: float
     volume: float
     """Of this measurement's region; inf if it is unbounded."""
@@ -42,6 +48,10 @@ class Audit:
     methods: dict[str, MethodAudit]
     recommended: str | None
     recommendation: str
+    ranks: tuple[int, ...] = ()
+    """The rank that each input is taken to have; 0 if it contributes nothing."""
+    caveats: tuple[str, ...] = ()
+    """What the search cannot support here."""
 
 
 def audit_budget(
@@ -55,36 +65,60 @@ def audit_budget(
     if budget.value.ndim > 1 or len(budget.dofs) > MAX_INPUTS:
         raise InputError(f"an audit takes one budget, not a batch, with at most {MAX_INPUTS} inputs")
     effort, seed = parse_argument("effort", parse_effort, effort), as_count(seed, "seed", 0)
-    reference = confidence_region(budget, "chi2", level=level).log_volume
-    dofs = tuple(whole_dofs(budget.dofs).tolist())
-    observed = budget.covariances / budget.covariance.max()
+    reference = float(confidence_region(budget, "chi2", level=level).log_volume)
+    given = Inputs.of(p, whole_dofs(budget.dofs).tolist(), shown_ranks(budget.covariances, budget.dofs))
+    inputs, members = given.merged()
+    observed = np.einsum("ai,ijk->ajk", members, budget.covariances / budget.covariance.max())[None]
     methods = {}
     with progress_bar("audit", len(BUILT_IN) + 1, shown=progress) as advance:
-        rules = [rule_of(name, p, dofs, level) for name in BUILT_IN]
-        here = simulate(rules, dofs, observed[None], max(int(CONFIRMING_TRIALS * effort), 10_000), f"{seed} audit")
+        rules = [rule_of(name, p, inputs.dofs, level, inputs.ranks) for name in BUILT_IN]
+        here = simulate(rules, inputs.dofs, observed, confirming_trials(effort), f"{seed} confirm")
         advance(1)
-        for i, (name, method) in enumerate(BUILT_IN.items()):
-            worst = find_extreme(name, p, dofs, level, 1, seed, effort)
-            try:
-                log_volume = method.function(budget, level).log_volume
-            except UnboundedRegionError:
-                log_volume = np.inf
+        for i, name in enumerate(BUILT_IN):
+            coverage, error, failure_rate = (float(figure[0, i]) for figure in here)
+            found = find_extreme(name, inputs, level, LOWEST, seed, effort, observed)
+            worst = min((found.coverage, found.mc_se), (coverage, error))
+            log_volume = _log_volume(name, budget, level)
             with np.errstate(over="ignore"):
-                sizes = np.exp([log_volume, log_volume - reference]).tolist()
-            coverage, error, failure_rate, _ = (float(figure[0, i]) for figure in here)
-            methods[name] = MethodAudit(coverage, error, failure_rate, worst.coverage, worst.mc_se, *sizes)
+                volume, size = np.exp([log_volume, log_volume - reference]).tolist()
+            methods[name] = MethodAudit(coverage, error, failure_rate, *worst, volume, size)
             advance(1)
-    return Audit(level, tuple(dof + 1 for dof in dofs), methods, *_recommend(methods, p, level))
+    sizes, caveats = tuple(dof + 1 for dof in given.dofs), _caveats(inputs, methods["calibrated"], level)
+    return Audit(level, sizes, methods, *_recommend(methods, p, level), given.ranks, caveats)
+
+
+def _log_volume(method: str, budget: Budget, level: float) -> float:
+    try:
+        with warnings.catch_warnings(action="ignore", category=RunWarning):  # They become the audit's caveats.
+            return float(BUILT_IN[method].function(budget, level).log_volume)
+    except UnboundedRegionError:
+        return np.inf
+
+
+def _caveats(inputs: Inputs, calibrated: MethodAudit, level: float) -> tuple[str, ...]:
+    found = [*inputs.caveats(), *calibration_caveats(inputs, level)]
+    upper = calibrated.worst_case + 3 * calibrated.worst_case_se
+    if np.isfinite(calibrated.size) and upper < level - TOLERATED_DOUBT * (1 - level):
+        found.append(f"this search found covariances at which calibrated covers only {calibrated.worst_case:.5g}")
+    return tuple(dict.fromkeys(found))
 
 
 def _recommend(methods: dict[str, MethodAudit], p: int, level: float) -> tuple[str | None, str]:
-    """The choice rests on the sample sizes alone. Picking the smallest region for these data would lower coverage."""
+    """It rests on the sample sizes and ranks alone. Picking the smallest region for these data would lower coverage."""
     usual, safe = methods[DEFAULT_METHOD], methods["calibrated"]
+    digits = decimals(level)
+    lowest = f"{usual.worst_case:.{digits}f} at these sample sizes"
     if usual.worst_case >= level - _TOLERATED_EXCESS * (1 - level):
-        return DEFAULT_METHOD, f"Use {DEFAULT_METHOD}: it covers at least {usual.worst_case:.3f} at these sample sizes."
+        return DEFAULT_METHOD, f"Use {DEFAULT_METHOD}: the lowest coverage found for it is {lowest}."
     if np.isinf(safe.size):
         return None, f"No bounded region is safe here: take at least {p + 1} observations of each input."
+    size = f" with a region {safe.size / usual.size:.2f} times the size" if np.isfinite(usual.size) else ""
     return "calibrated", (
-        f"Use calibrated: {DEFAULT_METHOD} can fall to {usual.worst_case:.3f} at these sample sizes, and calibrated "
-        f"holds {safe.worst_case:.3f} with a region {safe.size / usual.size:.2f} times the size."
+        f"Use calibrated: {DEFAULT_METHOD} can fall to {lowest}, and the lowest found for calibrated is "
+        f"{safe.worst_case:.{digits}f}{size}."
     )
+
+
+def decimals(level: float) -> int:
+    """Enough to show a hundredth of the chance of missing."""
+    return max(4, 2 + math.ceil(-math.log10(1 - level) - 1e-9))

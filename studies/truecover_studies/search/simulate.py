@@ -1,70 +1,87 @@
-"""Coverage at many covariances at once."""
+"""Coverage at many covariances at once, by the quasi estimator."""
 
-import os
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from truecover import Ellipsoid, gaussian_coverage_factor
 from truecover.checks import Floats
 
-from ..kernel.driver import Kernel
-from ..kernel.keys import BLOCK, term
-from ..kernel.outcomes import SUMS
+from ..kernel.intervals import by_name, quasi_estimate
+from ..kernel.keys import term
+from ..kernel.outcomes import QUASI_SUMS
+from ..kernel.quasi import QuasiKernel
 from ..kernel.rules import Dofs, Rule
+from ..support.machine import usable_cores
 
-_TRIALS_PER_TASK = 500 * BLOCK
+_TRIALS_AT_ONCE = 2**16
+_WORK_PER_TASK = 2**21  # In points times matrix elements: some hundredths of a second.
 
 
 class Measured(NamedTuple):
-    """Each is (cells, rules)."""
+    """Each has the cell as its first axis, and the rule as its second if there are several."""
 
     coverage: Floats
     error: Floats
     failure_rate: Floats
-    size: Floats
 
 
-def simulate(
-    rules: Sequence[Rule],
-    dofs: Dofs,
-    covariances: Floats,
-    trials: int,
-    stream: str,
-    measures: Collection[str] = (),
-    level: float = 0.95,
-) -> Measured:
-    """Every cell, (m, p, p), gets the same standard draws, named by ``stream``, so that differences are precise.
+def tally(
+    rules: Sequence[Rule], dofs: Dofs, covariances: Floats, trials: int, stream: str, measures: Collection[str] = ()
+) -> dict[str, Floats]:
+    """The quasi estimator's sums, each (cells, rules), on points that all cells share and ``stream`` names.
 
-    The result does not depend on the number of threads. ``level`` is that of the region which sizes are relative to.
+    The result does not depend on the number of threads.
     """
-    cells, _, p, _ = covariances.shape
-    kernel, keys = Kernel(rules, p, dofs, measures), np.tile(term("search", stream), (cells, 1))
-    references = np.zeros(cells)
-    if "size" in measures:
-        known = Ellipsoid(np.zeros(p), covariances.sum(axis=1), gaussian_coverage_factor(p, level=level))
-        references = known.log_volume
-    step = max(1, _TRIALS_PER_TASK // trials)
-    tasks = [(slice(i, i + step), start) for i in range(0, cells, step) for start in range(0, trials, _TRIALS_PER_TASK)]
+    dofs, covariances = _without_absent_inputs(rules, dofs, covariances)
+    kernel, seed = QuasiKernel(rules, covariances.shape[-1], dofs, measures), int(term("search", stream)[0])
+    sums = np.zeros((len(covariances), len(rules), len(QUASI_SUMS)))
 
-    def tally(task: tuple[slice, int]) -> Floats:
-        part, start = task
-        stop = min(trials, start + _TRIALS_PER_TASK)
-        return kernel.tally(keys[part], covariances[part], start, stop, references[part])[0]
+    def add(cells: slice, start: int) -> None:
+        sums[cells] += kernel.tally(seed, covariances[cells], start, min(trials, start + _TRIALS_AT_ONCE))[0]
 
-    sums = np.zeros((cells, len(rules), len(SUMS)))
-    pool = ThreadPoolExecutor(os.cpu_count())
+    step = max(1, _WORK_PER_TASK // (min(trials, _TRIALS_AT_ONCE) * covariances[0].size))
+    parts = [slice(first, first + step) for first in range(0, len(covariances), step)]
+    pool = ThreadPoolExecutor(usable_cores())
     try:
-        for (part, _), found in zip(tasks, pool.map(tally, tasks), strict=True):
-            sums[part] += found
+        for start in range(0, trials, _TRIALS_AT_ONCE):
+            add(parts[-1], start)  # This makes the points, which the threads then find ready.
+            list(pool.map(add, parts[:-1], [start] * len(parts)))
     finally:
         pool.shutdown(cancel_futures=True)
+    return by_name(sums)
 
-    total = dict(zip(SUMS, np.moveaxis(sums, -1, 0), strict=True))
-    first, second = ("conditional_sum", "conditional_squares") if "conditional" in measures else ("covered",) * 2
-    coverage = total[first] / trials
-    error = np.sqrt(np.maximum(total[second] / trials - coverage**2, 0) / trials)
-    with np.errstate(invalid="ignore", over="ignore"):
-        return Measured(coverage, error, total["failed"] / trials, np.exp(total["size_sum"] / total["size_count"]))
+
+def simulate(rules: Sequence[Rule], dofs: Dofs, covariances: Floats, trials: int, stream: str) -> Measured:
+    """Coverage at true covariances, (cells, m, p, p). The cells share their points, so differences are precise."""
+    sums = tally(rules, dofs, covariances, trials, stream)
+    found = quasi_estimate(sums, trials)
+    # Where few points carry the misses, the interval's width is the honest error.
+    error = np.where(found.resolved, found.error, (found.high - found.low) / 4)
+    return Measured(found.coverage, error, np.minimum(sums["failed"] / sums["weight"], 1))
+
+
+def simulate_by_pairs(rules: Sequence[Rule], dofs: Dofs, covariances: Floats, trials: int, stream: str) -> Measured:
+    """`simulate`, but a cell with only one or two inputs is simulated without the rest: faster, and more precise."""
+    present = np.asarray(covariances.any(axis=(-2, -1)))
+    present[present.sum(axis=1) > 2] = True
+    patterns, which = np.unique(present, axis=0, return_inverse=True)
+    out = np.empty((len(Measured._fields), len(covariances), len(rules)))
+    for pattern in range(len(patterns)):
+        cells = which.ravel() == pattern
+        out[:, cells] = simulate(rules, dofs, covariances[cells], trials, stream)
+    return Measured(*out)
+
+
+def _without_absent_inputs(rules: Sequence[Rule], dofs: Dofs, covariances: Floats) -> tuple[Dofs, Floats]:
+    """Leave out the inputs that have no variance in any cell.
+
+    ``hy`` is held between the least and the sum of all degrees of freedom, so for it up to two empty inputs stay.
+    """
+    present, nu = covariances.any(axis=(0, 2, 3)), np.array(dofs)
+    absent, stand_ins = np.sort(nu[~present]), []
+    if len(absent) and any("hy" in rule.weights for rule in rules):
+        stand_ins = [absent[0], absent[1:].sum()] if len(absent) > 1 else [absent[0]]
+    empty = np.zeros((len(covariances), len(stand_ins), *covariances.shape[2:]))
+    return (*nu[present].tolist(), *stand_ins), np.concatenate([covariances[:, present], empty], axis=1)

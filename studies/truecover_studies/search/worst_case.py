@@ -1,21 +1,28 @@
 """The lowest and the highest coverage that a method has at given sample sizes."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from truecover import InputError
 from truecover.checks import Floats, as_count
 
 from ..files.validation import as_list, number_between, parse_argument, parse_level
-from ..kernel.rules import Dofs
+from ..support.output import counted
 from ..trials.scenarios.inputs import MAX_INPUTS, parse_dimension, parse_sample_size
 from .catalogue import rule_of
-from .finalists import finalists
-from .simulate import simulate
+from .finalists import HIGHEST, LOWEST, Measure, Search, measure_of, scaled_trials
+from .inputs import Inputs
+from .own_method import OwnMethod
 from .space import Space
 
-CONFIRMING_TRIALS = 4_000_000
 _DEPEND_ON_AXES = ("tv", "hy", "nvm", "box")
+_GUIDES = ("ky", "tv", "gv")
+"""A user's method is also tried where these are at their extremes."""
+_EFFORT_IF_BATCHED, _EFFORT_ONE_BY_ONE = 0.1, 0.01
+_COUNTED = "your method's misses are counted, so its search is coarser than a built-in one's; more effort refines it"
 
 parse_effort = number_between(0, 1e4)
 
@@ -38,18 +45,51 @@ class WorstCase:
     level: float
     lowest: Extreme
     highest: Extreme
+    caveats: tuple[str, ...] = ()
+    """What the search cannot support here."""
 
 
-def find_extreme(method: str, p: int, dofs: Dofs, level: float, sign: int, seed: int, effort: float) -> Extreme:
-    rule = rule_of(method, p, dofs, level)
-    space = Space(p, len(dofs), invariant=method not in _DEPEND_ON_AXES)
-    best = finalists(rule, dofs, space, sign, seed, effort)[:1]
-    fresh = simulate([rule], dofs, best, max(int(CONFIRMING_TRIALS * effort), 10_000), f"{seed} confirm {sign}")
-    return Extreme(fresh.coverage.item(), fresh.error.item(), fresh.failure_rate.item(), best[0])
+def confirming_trials(effort: float) -> int:
+    return max(scaled_trials(2**17, effort), 2**13)
+
+
+def confirmed(measure: Measure, covariances: Floats, seed: int, effort: float) -> Extreme:
+    """The coverage at one set of covariances, on fresh draws."""
+    fresh = measure(covariances[None], confirming_trials(effort), f"{seed} confirm")
+    return Extreme(fresh.coverage.item(), fresh.error.item(), fresh.failure_rate.item(), covariances)
+
+
+def find_extreme(
+    method: str, inputs: Inputs, level: float, sign: int, seed: int, effort: float, given: Floats | None = None
+) -> Extreme:
+    """Of a built-in method, for merged inputs. The search includes the ``given`` covariances, (count, m, p, p)."""
+    measure = measure_of(rule_of(method, inputs.p, inputs.dofs, level, inputs.ranks), inputs.dofs)
+    space = Space(inputs, invariant=method not in _DEPEND_ON_AXES)
+    search = Search(measure, space, level, str(seed), np.random.default_rng(seed), sign, effort)
+    return confirmed(measure, search.finalists(given)[0], seed, effort)
+
+
+def _of_built_in(method: str, given: Inputs, level: float, sign: int, seed: int, effort: float) -> Extreme:
+    """With a covariance for each input as given. The known ones share their sum equally."""
+    inputs, members = given.merged()
+    found = find_extreme(method, inputs, level, sign, seed, effort)
+    covariances = np.einsum("ai,ajk->ijk", members / members.sum(axis=1, keepdims=True), found.covariances)
+    if method == "calibrated":  # At a singular covariance it would see the lower rank, and use another calibration.
+        covariances += 1e-8 * covariances.sum(axis=0)
+    return replace(found, covariances=covariances)
+
+
+def _of_own(method: OwnMethod, level: float, sign: int, seed: int, effort: float) -> Extreme:
+    """Nothing is known of what it ignores, so no inputs are merged, and the axes are searched too."""
+    guides = np.array([_of_built_in(name, method.inputs, level, sign, seed, effort).covariances for name in _GUIDES])
+    effort *= _EFFORT_IF_BATCHED if method.method.is_batched else _EFFORT_ONE_BY_ONE
+    space = Space(method.inputs, invariant=False)
+    search = Search(method.measure, space, level, str(seed), np.random.default_rng(seed), sign, effort)
+    return confirmed(method.measure, search.finalists(guides)[0], seed, 10 * effort)
 
 
 def worst_case(
-    method: str,
+    method: str | Callable[..., Any],
     sample_sizes: Sequence[float | str],
     *,
     p: int = 2,
@@ -59,7 +99,8 @@ def worst_case(
 ) -> WorstCase:
     """Search the true covariances of independent normal inputs for a method's lowest and highest coverage.
 
-    The search is thorough for two inputs, and heuristic for more. Its time is proportional to ``effort``.
+    ``method`` is a built-in name, or your own as in a study: a function, ``module:function`` or ``file.py:function``.
+    The result is what a search found, not a bound. Its time is proportional to ``effort``.
 
     >>> round(worst_case("ky", [3, 3], effort=0.1).lowest.coverage, 2)
     0.91
@@ -69,6 +110,12 @@ def worst_case(
         raise InputError(f"give the sample sizes of 1 to {MAX_INPUTS} inputs")
     p, level = parse_argument("p", parse_dimension, p), parse_argument("level", parse_level, level)
     effort, seed = parse_argument("effort", parse_effort, effort), as_count(seed, "seed", 0)
-    dofs = tuple(size - 1.0 for size in sizes)
-    lowest, highest = (find_extreme(method, p, dofs, level, sign, seed, effort) for sign in (1, -1))
-    return WorstCase(method, sizes, p, level, lowest, highest)
+    inputs = Inputs.of(p, [size - 1.0 for size in sizes])
+    if isinstance(method, str) and ":" not in method:
+        lowest, highest = (_of_built_in(method, inputs, level, sign, seed, effort) for sign in (LOWEST, HIGHEST))
+        return WorstCase(method, sizes, p, level, lowest, highest, tuple(inputs.merged()[0].caveats()))
+    own = OwnMethod(method, inputs, level)
+    lowest = _of_own(own, level, LOWEST, seed, effort)
+    caveats = [_COUNTED, *inputs.caveats()]
+    caveats += [f"at the lowest it failed in {counted(x.count, 'trial')}: {x.cause}" for x in own.failures]
+    return WorstCase(own.name, sizes, p, level, lowest, _of_own(own, level, HIGHEST, seed, effort), tuple(caveats))
