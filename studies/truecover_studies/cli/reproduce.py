@@ -23,7 +23,7 @@ def reproduce(
         int | None, typer.Option(min=1, help="Trials per Willink-Hall cell; fewer than 10000 give a quick look.")
     ] = None,
     true_extremes: Annotated[
-        bool, typer.Option("--true-extremes", help="Also find Table 2 without its sampling error; takes some minutes.")
+        bool, typer.Option("--true-extremes", help="Also find Tables 1 and 2 without their sampling error.")
     ] = False,
     seed: Seed = 1,
     workers: Workers = None,
@@ -32,7 +32,7 @@ def reproduce(
 ) -> None:
     """Regenerate a paper's results and compare them with the printed ones.
 
-    Exits with 1 on a disagreement that no known error of the paper explains.
+    Exits with 1 on a disagreement, unless a second calculation shows the printed figure to be the wrong one.
 
     Example: truecover reproduce willink-hall --out tables
     """
@@ -55,7 +55,7 @@ def reproduce(
 
 
 def _show(result: Reproduction, folder: Path) -> None:
-    print(f"{result.paper}\n{LEGEND}")
+    print(f"{result.paper}\n{textwrap.fill(LEGEND, 120)}")
     for table in result.tables:
         print(f"\n{table.title}")
         print_table(table.header, table.rows)

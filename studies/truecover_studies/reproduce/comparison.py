@@ -1,9 +1,10 @@
 """A paper's printed figures beside the recomputed ones, with a verdict on each."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..support.output import markdown_table
 
@@ -11,17 +12,31 @@ from ..support.output import markdown_table
 class Verdict(StrEnum):
     AGREES = "ok"
     KNOWN_ERROR = "known error"
+    UNEXPLAINED = "unexplained"
     NOT_COMPARABLE = "not comparable"
     DISAGREES = "DISAGREES"
 
 
+class Cause(NamedTuple):
+    """The figure that a supposed mistake gives when we make it ourselves. The printed one must be this near."""
+
+    figure: float
+    tolerance: float
+
+
 @dataclass(frozen=True)
 class Erratum:
-    """Why a printed figure is wrong, and the right one as found independently of the code under test."""
+    """A printed figure is wrong. The right one was found independently of the code under test."""
 
     right: float
     tolerance: float
     reason: str
+    cause: Cause | None = None
+    """Without one, the difference is unexplained."""
+
+
+PROBABILITY = (0.0, 1.0)
+POSITIVE = (0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -33,12 +48,25 @@ class Entry:
     tolerance: float | None
     decimals: int = 0
     erratum: Erratum | None = None
+    possible: tuple[float, float] = (-math.inf, math.inf)
+    """The values that the quantity can take."""
+    overshoot: float = 0.0
+    """How far beyond those sampling error can carry an unbiased estimate, which then confirms nothing."""
 
     @property
     def verdict(self) -> Verdict:
+        low, high = self.possible
+        if not (math.isfinite(self.printed) and math.isfinite(self.computed) and low <= self.printed <= high):
+            return Verdict.DISAGREES
+        if not low <= self.computed <= high:
+            is_noise = low - self.overshoot <= self.computed <= high + self.overshoot
+            return Verdict.NOT_COMPARABLE if is_noise else Verdict.DISAGREES
         if self.erratum is not None:
-            explained = abs(self.computed - self.erratum.right) <= self.erratum.tolerance
-            return Verdict.KNOWN_ERROR if explained else Verdict.DISAGREES
+            if not abs(self.computed - self.erratum.right) <= self.erratum.tolerance:
+                return Verdict.DISAGREES
+            if (cause := self.erratum.cause) is None:
+                return Verdict.UNEXPLAINED
+            return Verdict.KNOWN_ERROR if abs(self.printed - cause.figure) <= cause.tolerance else Verdict.DISAGREES
         if self.tolerance is None:
             return Verdict.NOT_COMPARABLE
         return Verdict.AGREES if abs(self.computed - self.printed) <= self.tolerance else Verdict.DISAGREES
@@ -62,12 +90,19 @@ class Table:
 
     @property
     def remarks(self) -> list[str]:
-        """The note, and the reason for each known error."""
-        reasons = dict.fromkeys(f"Known error: {entry.erratum.reason}" for entry in self.entries if entry.erratum)
+        """The note, and what is known of each wrong figure."""
+        reasons = dict.fromkeys(
+            f"{entry.verdict.capitalize()}: {entry.erratum.reason}"
+            for entry in self.entries
+            if entry.erratum and entry.verdict in (Verdict.KNOWN_ERROR, Verdict.UNEXPLAINED)
+        )
         return [remark for remark in (self.note, *reasons) if remark]
 
 
-LEGEND = "Each entry reads: recomputed (printed) verdict."
+LEGEND = (
+    "Each entry reads: recomputed (printed) verdict. For a known error, making the stated mistake gives the printed "
+    "figure. For an unexplained one, a second calculation confirms ours, but we cannot regenerate the paper's."
+)
 
 
 @dataclass(frozen=True)
@@ -92,7 +127,8 @@ class Reproduction:
         count = self.verdicts
         return (
             f"Of {count.total()} entries, {count[Verdict.AGREES]} agree, {count[Verdict.KNOWN_ERROR]} are known errors "
-            f"of the paper, {count[Verdict.NOT_COMPARABLE]} are not comparable and {count[Verdict.DISAGREES]} disagree."
+            f"of the paper, {count[Verdict.UNEXPLAINED]} are unexplained, "
+            f"{count[Verdict.NOT_COMPARABLE]} are not comparable and {count[Verdict.DISAGREES]} disagree."
         )
 
     def to_markdown(self, command: str) -> str:

@@ -21,7 +21,7 @@ from truecover import (
 from ..measurement.figure import draw_regions
 from ..support.plotting import save
 from . import Options
-from .comparison import Entry, Erratum, Reproduction, Table
+from .comparison import Cause, Entry, Erratum, Reproduction, Table
 from .cox_harris_lazzari_resampling import NOTE, resampling
 
 # JCGM 100:2008, Table H.2: volts, milliamperes and radians.
@@ -56,7 +56,8 @@ def _gauge_block() -> Table:
 
 def _factors() -> Table:
     gaussian, gauss = gaussian_coverage_factor(1), gauss_inequality_coverage_factor()
-    squared = Erratum(2.447746831, 1e-9, "eqs. 8 and 10 give k², not k. Section 6 itself uses the root, 2.45.")
+    reason = "eqs. 8 and 10 give k², not k. Section 6 itself uses the root, 2.45."
+    squared = Erratum(2.447746831, 1e-9, reason, Cause(gaussian_coverage_factor(2) ** 2, 1e-9))
     rows: list[list[str | Entry]] = [
         ["k from Gauss's inequality", _as_printed("2.98", gauss)],
         ["Gauss's interval over the Gaussian", _as_printed("1.5", gauss / gaussian)],

@@ -15,7 +15,7 @@ from truecover import ResamplingWarning, RoundnessSeparation, SeasonalTrend, gau
 from ..measurement.plots import roundness_figure, trend_figure
 from ..support.plotting import save
 from ..trials.simulation import autoregressive, exact_traces, uneven_angles
-from .comparison import Entry, Erratum, Table
+from .comparison import Cause, Entry, Erratum, Table
 
 POINTS, HARMONICS, REPEATS = 2000, 150, 200
 
@@ -84,8 +84,9 @@ def _independence(rng: np.random.Generator) -> Table:
     )
     tau, factor = fit.independence.tau, fit.independence.roundness / fit.independence.noise
     as_printed = float(np.linalg.norm(fit.amplification))
+    erratum = Erratum(simulated, 4.5 * error, reason, Cause(tau * np.sqrt(q), 0.005))
     rows: list[list[str | Entry]] = [
-        ["τ, against the printed formula", Entry(as_printed, tau, None, 2, Erratum(simulated, 4.5 * error, reason))],
+        ["τ, against the printed formula", Entry(as_printed, tau, None, 2, erratum)],
         ["τ, against the quoted value", Entry(2.8, tau, 0.05, 1)],
         ["bound on u(δC) over u(y)", Entry(0.18, factor, 0.005, 2)],
         ["bound on u(δC)/nm, for u(y) = 0.33 nm", Entry(0.06, 0.33 * factor, 0.005, 2)],

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 import truecover as tc
 
@@ -14,7 +16,7 @@ from ..design.study import Study
 from ..running.run import Runner
 from ..store.summary import results_frame
 from . import Options
-from .comparison import Entry, Erratum, Reproduction, Table
+from .comparison import Cause, Entry, Erratum, Reproduction, Table
 from .willink_hall_figure import draw_distributions
 
 PAPER = "Willink and Hall (2002), A classical method for uncertainty analysis with multidimensional data"
@@ -24,9 +26,14 @@ SCALE = 10_000
 """The tables give coverage times this."""
 
 _UNDERFLOW = (
-    "ν_gv at p = 6 and 7. det Λ is near 1e-54 and 1e-74 there, and the printed figures lie towards the coverage "
-    "that ν = ∞ gives (6708 and 5791), which suggests that the determinant underflowed in the original run. An "
-    "independent simulation with log-determinants gave 9364 and 9083, each with standard error 9."
+    "ν_gv at p = 7. det Λ is near 1e-74 there, and the printed figure is the coverage that ν = ∞ gives, as if the "
+    "determinant had underflowed in the original run. An independent simulation with log-determinants gave 9083, with "
+    "standard error 9."
+)
+_PARTLY_UNDERFLOW = (
+    "ν_gv at p = 6. det Λ is near 1e-54 there, and the printed figure lies between the right one and that for ν = ∞. "
+    "An underflow in some of the trials would do that, but we cannot tell in how many. An independent simulation with "
+    "log-determinants gave 9364, with standard error 9."
 )
 _RIGHT_GV = {6: 9364, 7: 9083}
 _RIGHT_GV_ERROR = 9
@@ -84,9 +91,9 @@ def reproduce(out: Path, options: Options) -> Reproduction:
         tables.append(_table(title, ours, published("table3"), *_compare_dimensions(count)))
 
     if options.true_extremes:
-        from .willink_hall_extremes import true_table2
+        from .willink_hall_extremes import true_tables
 
-        tables.append(true_table2(Study.load("willink-hall", seed=options.seed), grid, out / "table2_true.csv"))
+        tables += true_tables(Study.load("willink-hall", seed=options.seed), out)
 
     caption = f"Simulated coverage over the grid, {trials:,} trials per cell, with the paper's figures marked."
     notes = []
@@ -110,6 +117,7 @@ def _table(title: str, ours: pd.DataFrame, printed: pd.DataFrame, compare: Compa
     rows: list[list[str | Entry]] = []
     for label, row in printed.iterrows():
         entries = [compare(label, name, float(row[name]), float(ours.loc[label, name])) for name in printed]
+        entries = [replace(entry, possible=(0, SCALE)) for entry in entries]
         rows.append([*(f"{value:g}" for value in np.atleast_1d(label)), *entries])
     return Table(title, [*printed.index.names, *printed.columns], rows, note)
 
@@ -134,10 +142,16 @@ def _compare_extremes(trials: int) -> tuple[Compare, str]:
 
 
 def _compare_dimensions(trials: int) -> tuple[Compare, str]:
+    # The two equal samples pool to 14 degrees of freedom, so the coverage of ν = ∞ follows from Hotelling's T².
+    underflowed = SCALE * special.fdtr(7, 8, tc.gaussian_coverage_factor(7) ** 2 * 8 / (14 * 7))
+
     def compare(p: int, method: str, printed: float, computed: float) -> Entry:
         if method == "gv" and p in _RIGHT_GV:
             right = _RIGHT_GV[p]
-            erratum = Erratum(right, 4 * np.hypot(_RIGHT_GV_ERROR, binomial_sd(right, trials)), _UNDERFLOW)
+            erratum = Erratum(right, 4 * np.hypot(_RIGHT_GV_ERROR, binomial_sd(right, trials)), _PARTLY_UNDERFLOW)
+            if p == 7:
+                cause = Cause(underflowed, 4 * binomial_sd(underflowed, PAPERS_TRIALS))
+                erratum = replace(erratum, reason=_UNDERFLOW, cause=cause)
             return Entry(printed, computed, None, erratum=erratum)
         return Entry(printed, computed, 4 * np.hypot(binomial_sd(printed, PAPERS_TRIALS), binomial_sd(printed, trials)))
 
@@ -150,17 +164,17 @@ def _worked_examples() -> Table:
     def add(name: str, printed: float, computed: Any, decimals: int, erratum: Erratum | None = None) -> None:
         rows.append([name, Entry(printed, float(computed), 0.5 * 10.0**-decimals, decimals, erratum)])
 
-    mean = tc.type_a([4.61 + 3.13j, 5.00 + 3.37j, 4.00 + 2.47j, 2.64 + 4.38j, 5.03 + 2.72j])
+    observations = np.array([4.61 + 3.13j, 5.00 + 3.37j, 4.00 + 2.47j, 2.64 + 4.38j, 5.03 + 2.72j])
+    mean = tc.type_a(observations)
     add("section 2: x₁", 4.26, mean.value[0], 2)
     add("section 2: x₂", 3.21, mean.value[1], 2)
+    squares = 4 * np.cov(observations.real, observations.imag)
     elements = {"₁₁": (0, 0), "₁₂": (0, 1), "₂₂": (1, 1)}
-    for (name, at), printed, right in zip(
-        elements.items(), (0.16, -0.08, 0.09), (0.1977, -0.0995, 0.1094), strict=True
-    ):
-        add(f"section 2: u{name}", printed, mean.covariance[at], 4, Erratum(right, 1e-4, _DIVISOR))
-    for (name, at), printed in zip(elements.items(), (11.18, 10.17, 20.21), strict=True):
-        inverse = np.linalg.inv(mean.covariance)
-        add(f"section 2: (u⁻¹){name}", printed, inverse[at], 2, Erratum(printed * 20 / 24, 0.005, _DIVISOR))
+    for label, power, figures, decimals in (("u", 1, (0.16, -0.08, 0.09), 4), ("(u⁻¹)", -1, (11.18, 10.17, 20.21), 2)):
+        ours, right, wrong = (np.linalg.matrix_power(u, power) for u in (mean.covariance, squares / 20, squares / 24))
+        for (name, at), printed in zip(elements.items(), figures, strict=True):
+            erratum = Erratum(right[at], 1e-9, _DIVISOR, Cause(wrong[at], 0.005))
+            add(f"section 2: {label}{name}", printed, ours[at], decimals, erratum)
     add("section 2: critical value", 25.47, tc.hotelling_critical_value(mean.dof, 2), 2)
     add("section 2: contains (4, 3)", 1, tc.confidence_region(tc.linear_combination([mean]), "tv").contains([4, 3]), 0)
 
