@@ -46,8 +46,12 @@ class Candidates(NamedTuple):
     def covariances(self) -> Floats:
         """(count, m, p, p), with a largest combined variance of 1."""
         frames = self.frames / np.linalg.norm(self.frames, axis=-1).max(axis=-1, initial=0)[:, None, None]
-        out = frames[:, None] @ self.shares @ frames[:, None].mT
-        return (out + out.mT) / 2
+        # As products of roots they stay positive semi-definite where a frame cancels a singular share.
+        roots, present = np.zeros(self.shares.shape), self.shares.any(axis=(-2, -1))
+        values, vectors = np.linalg.eigh(self.shares[present])
+        roots[present] = vectors * np.sqrt(np.maximum(values, 0))[:, None, :]
+        roots = frames[:, None] @ roots
+        return roots @ roots.mT
 
 
 class Space:
