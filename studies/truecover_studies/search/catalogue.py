@@ -25,7 +25,7 @@ def _calibrated_rule(p: int, dofs: Dofs, level: float, ranks: Sequence[int] | No
 
 
 BUILT_IN = ENGINE_METHODS | {
-    "calibrated": Method("calibrated", batched(_calibrated_region), _calibrated_rule, "calibrated")
+    "calibrated": Method("calibrated", batched(_calibrated_region), _calibrated_rule, "calibrated", uses_ranks=True)
 }
 
 

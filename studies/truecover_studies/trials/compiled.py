@@ -1,8 +1,8 @@
 """The built-in methods, handed to the kernel. Numba is loaded only when it is first needed."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,10 +11,11 @@ from truecover.checks import Floats
 from truecover.linalg import diagonal, whitening
 
 from ..kernel.outcomes import CHANCE, DOF, LOG_VOLUME, VERDICT
-from ..kernel.rules import Dofs
+from ..kernel.rules import Dofs, Rule
 from .calls import Readings
 from .experiments import Trials
 from .methods import Method
+from .ranks import shown_ranks
 from .reading import Form, Reading, about_centre
 from .scenarios.inputs import MAX_DIMENSION, MAX_VARIANCE
 
@@ -22,21 +23,40 @@ if TYPE_CHECKING:
     from ..kernel.driver import Kernel
     from ..kernel.quasi import QuasiKernel
 
+Ranks = tuple[int, ...] | None
+
+
+def by_ranks(methods: tuple[Method, ...], covariances: Floats, dofs: Dofs) -> Iterator[tuple[Any, Ranks]]:
+    """The positions of the budgets, (count, m, p, p), whose inputs have the same ranks; all, if no method asks."""
+    if not any(method.uses_ranks for method in methods):
+        yield slice(None), None
+        return
+    patterns, which = np.unique(shown_ranks(covariances, np.array(dofs)), axis=0, return_inverse=True)
+    for i, ranks in enumerate(patterns.tolist()):
+        yield np.flatnonzero(which == i), tuple(ranks)
+
+
+def _rules(methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, ranks: Ranks) -> list[Rule]:
+    makers: list[Any] = [partial(x.rule, ranks=ranks) if x.uses_ranks else x.rule for x in methods if x.rule]  # type: ignore[call-arg]
+    return [make(p, dofs, level) for make in makers]
+
 
 @lru_cache(maxsize=64)
-def kernel_for(methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, measures: frozenset[str]) -> "Kernel":
+def kernel_for(
+    methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, measures: frozenset[str], ranks: Ranks
+) -> "Kernel":
     from ..kernel.driver import Kernel
 
-    return Kernel([method.rule(p, dofs, level) for method in methods if method.rule], p, dofs, measures)
+    return Kernel(_rules(methods, p, dofs, level, ranks), p, dofs, measures)
 
 
 @lru_cache(maxsize=64)
 def quasi_kernel_for(
-    methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, measures: frozenset[str]
+    methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, measures: frozenset[str], ranks: Ranks
 ) -> "QuasiKernel":
     from ..kernel.quasi import QuasiKernel
 
-    return QuasiKernel([method.rule(p, dofs, level) for method in methods if method.rule], p, dofs, measures)
+    return QuasiKernel(_rules(methods, p, dofs, level, ranks), p, dofs, measures)
 
 
 def reference_log_volume(covariance: Floats, level: float) -> Floats:
@@ -63,13 +83,18 @@ def compiled_readings(
 ) -> list[Readings]:
     """What the engine's functions would give for trials that suit the kernel, for each method."""
     budget, [truth] = trials.data, trials.truths.values()
-    errors, radii = budget.value - truth.points, None
+    errors, radii = budget.value - truth.points, np.zeros(len(trials))
     if "conditional" in measures and truth.covariance is not None:
         radii = ((errors @ whitening(truth.covariance).matrix.T) ** 2).sum(axis=-1)
     tables = np.empty((len(methods), len(levels), 1, len(Reading._fields), len(trials)))
+    dofs = tuple(budget.dofs[0].tolist())
+    groups = list(by_ranks(methods, budget.covariances, dofs))
     for i, level in enumerate(levels):
-        kernel = kernel_for(methods, budget.dimension, tuple(budget.dofs[0].tolist()), level, measures)
-        for table, outcomes in zip(tables[:, i, 0], kernel.judge(errors, budget.covariances, radii), strict=True):
+        judged = np.empty((len(methods), CHANCE + 1, len(trials)))
+        for alike, ranks in groups:
+            kernel = kernel_for(methods, budget.dimension, dofs, level, measures, ranks)
+            judged[..., alike] = kernel.judge(errors[alike], budget.covariances[alike], radii[alike])
+        for table, outcomes in zip(tables[:, i, 0], judged, strict=True):
             reading = Reading(Form.VERDICT, verdict=outcomes[VERDICT])
             if "dof" in measures:
                 reading = reading._replace(dof=outcomes[DOF])

@@ -16,7 +16,7 @@ from ..kernel.outcomes import QUASI_SUMS, SUMS
 from ..kernel.rules import Dofs
 from .calls import Watch
 from .cell import CellTally, Procedure
-from .compiled import kernel_for, quasi_kernel_for, reference_log_volume
+from .compiled import Ranks, by_ranks, kernel_for, quasi_kernel_for, reference_log_volume
 from .drawing import Drawer
 from .experiments import UNNAMED
 from .isolation import GlobalRandomness, Result
@@ -72,8 +72,13 @@ class Job:
 
     def _tally_in_kernel(self, methods: tuple[Method, ...], request: Request, tally: Tally) -> None:
         """Normal cells with built-in methods never leave the kernel."""
-        for members, dofs, true in self.scenario.normal_groups(request.cells):
-            found = [self._sums(methods, dofs, true, request, members, level) for level in self.levels]
+        groups = (
+            (members[alike], dofs, ranks, true[alike])
+            for members, dofs, true in self.scenario.normal_groups(request.cells)
+            for alike, ranks in by_ranks(methods, true, dofs)
+        )
+        for members, dofs, ranks, true in groups:
+            found = [self._sums(methods, dofs, ranks, true, request, members, level) for level in self.levels]
             sums, discordant = zip(*found, strict=True)
             names = SUMS if self.quasi_seed is None else _QUASI_TOTALS
             totals = dict(zip(names, np.moveaxis(np.stack(sums, axis=2), -1, 0), strict=True))
@@ -89,10 +94,17 @@ class Job:
             tally.reached[members[clean]] = request.stop
 
     def _sums(
-        self, methods: tuple[Method, ...], dofs: Dofs, true: Floats, request: Request, members: Any, level: float
+        self,
+        methods: tuple[Method, ...],
+        dofs: Dofs,
+        ranks: Ranks,
+        true: Floats,
+        request: Request,
+        members: Any,
+        level: float,
     ) -> tuple[Floats, Floats]:
         references = reference_log_volume(true.sum(axis=1), level) if "size" in self.measures else None
-        which = methods, true.shape[-1], dofs, level, self.measures
+        which = methods, true.shape[-1], dofs, level, self.measures, ranks
         if self.quasi_seed is None:
             return kernel_for(*which).tally(request.keys[members], true, request.start, request.stop, references)
         return quasi_kernel_for(*which).tally(self.quasi_seed, true, request.start, request.stop, references)

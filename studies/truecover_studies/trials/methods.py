@@ -40,6 +40,8 @@ class Method:
     rule: RuleMaker | None = None
     built_in: str | None = None
     """Its own name, if it is one of ours."""
+    uses_ranks: bool = False
+    """Whether the rule takes the inputs' ranks as a fourth argument."""
 
     @property
     def is_batched(self) -> bool:
