@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 PYTEST := $(BIN)/pytest --quiet --no-truecover-summary -n auto --dist worksteal
 
-.PHONY: tables quick test test-deep test-slurm test-lowest lint benchmarks results faulty-releases
+.PHONY: tables quick test test-deep test-slurm test-lowest lint benchmarks results adversary faulty-releases
 
 tables: $(READY)  ## Regenerate Willink and Hall's tables in out/willink-hall.
 	$(BIN)/truecover reproduce willink-hall --out out/willink-hall
@@ -34,6 +34,9 @@ benchmarks: $(READY)
 
 results: $(READY)  ## Regenerate everything in results/.
 	PATH="$(abspath $(BIN)):$$PATH" sh results/regenerate.sh
+
+adversary: $(READY)  ## Attack calibrated with code that its search does not share.
+	$(BIN)/python results/adversary.py
 
 faulty-releases: $(READY)  ## The gate on faulty and mended releases of other libraries. It needs the network.
 	$(BIN)/python examples/faulty-releases/run.py

@@ -103,7 +103,8 @@ def audit(
             where = f"{measurement.group.equation}: " if measurement.group else ""
             _show_audit(found, where, measurement.budget.dimension)
     if json:
-        print_json(results[0] if source.by is None else {"by": source.by, "audits": results})
+        group = measurement.group
+        print_json(results[0] if group is None else {"by": group.column, "audits": results})
 
 
 def _show_audit(found: "Audit", where: str, p: int) -> None:

@@ -6,13 +6,14 @@ Outcomes are an array, (methods, 4, trials). Sums are an array, (cells, methods,
 VERDICT, LOG_VOLUME, DOF, CHANCE = range(4)
 """The rows of a method's outcomes. CHANCE is the probability of covering, given all but the length of the error."""
 
-COVERED, MISSED, UNBOUNDED, SINGULAR_COVARIANCE, OTHER_FAILURE = 0.0, 1.0, 2.0, 3.0, 4.0
+COVERED, MISSED, UNBOUNDED, SINGULAR_COVARIANCE, OTHER_FAILURE, NO_FIGURES = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
 """Verdicts. Those above MISSED are failures."""
 
 CAUSES = {
     UNBOUNDED: "no bounded region: too few degrees of freedom",
     SINGULAR_COVARIANCE: "no region: the combined covariance is singular",
     OTHER_FAILURE: "no interval: an end is NaN, or the ends are reversed",
+    NO_FIGURES: "no result: the estimate, se, dof or p-value is NaN or out of range",
 }
 
 MEASURES = {"size": LOG_VOLUME, "dof": DOF, "conditional": CHANCE}

@@ -8,22 +8,22 @@ import hashlib
 import json
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from truecover import Budget, Ellipsoid, hotelling_critical_value
 from truecover.checks import Bools, Floats
 from truecover.dof import share_moments
 
+from ..files.locking import locked
 from ..files.writing import replacing
 from ..kernel.compile import cache_folder
 from ..kernel.rules import RULES, Dofs, Rule
-from ..support.errors import RunWarning
+from ..support.errors import RunError, RunWarning
 from ..trials.ranks import shown_ranks
 from .curve import COEFFICIENTS, Curve
 from .fitting import Fitted, fit
@@ -31,6 +31,7 @@ from .inputs import Inputs, checked_budget, whole_dofs
 
 TOLERATED_DOUBT = 0.02
 """As a part of 1 − level: 0.001 at the level 0.95."""
+_LONGEST_WAIT = 900  # Seconds.
 
 
 def _essential(inputs: Inputs) -> Inputs:
@@ -56,14 +57,18 @@ def calibration(inputs: Inputs, level: float) -> Fitted:
     if folder is None:
         return fit(inputs, level)
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    path = folder / f"calibration-{hashlib.sha256(sources + repr((inputs, level)).encode()).hexdigest()[:24]}.json"
-    with FileLock(path.with_suffix(".lock")):
+    name = f"calibration-{hashlib.sha256(sources + repr((inputs, level)).encode()).hexdigest()[:24]}"
+    path = folder / f"{name}.json"
+    with ExitStack() as stack:
+        with suppress(OSError, RunError):  # The lock only spares other processes the same work.
+            (folder / name).mkdir(exist_ok=True)
+            stack.enter_context(locked(folder / name, wait=_LONGEST_WAIT, warn=False))
         with suppress(OSError, ValueError, TypeError):
             safe_dof, doubt, *coefficients = map(float, json.loads(path.read_bytes()))
             if len(coefficients) == COEFFICIENTS and all(0 <= c <= 1 for c in coefficients) and safe_dof >= inputs.p:
                 return Fitted(Curve(inputs, level, safe_dof, tuple(coefficients)), doubt)
         found = fit(inputs, level)
-        with replacing(path) as partial:
+        with suppress(OSError, RunError), replacing(path) as partial:  # A full cache is bypassed.
             partial.write_text(json.dumps([found.curve.safe_dof, found.doubt, *found.curve.coefficients]))
     return found
 

@@ -11,7 +11,7 @@ from truecover import InputError, SingularCovarianceError, UnboundedRegionError
 from truecover.checks import Floats
 
 from ..kernel.keys import METHOD, Keys, generator
-from ..kernel.outcomes import OTHER_FAILURE, SINGULAR_COVARIANCE, UNBOUNDED
+from ..kernel.outcomes import NO_FIGURES, SINGULAR_COVARIANCE, UNBOUNDED
 from ..support.errors import RunError
 from .experiments import UNNAMED, Trials
 from .incidents import IN_A_BATCH, Event, cause_of, only_in
@@ -19,7 +19,7 @@ from .isolation import IN_METHOD, caught_warnings, seed_globals
 from .methods import Method
 from .reading import Form, NoResult, Reading, ResultReader, Unreadable, is_nothing
 
-RAISED = OTHER_FAILURE + 1
+RAISED = NO_FIGURES + 1
 """The verdict of a failure whose cause has been noted already."""
 _ENGINE_FAILURES: dict[type, float] = {UnboundedRegionError: UNBOUNDED, SingularCovarianceError: SINGULAR_COVARIANCE}
 _FLOATS = frozenset({float, np.float64})

@@ -1,7 +1,7 @@
 """The built-in methods, handed to the kernel. Numba is loaded only when it is first needed."""
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -37,8 +37,11 @@ def by_ranks(methods: tuple[Method, ...], covariances: Floats, dofs: Dofs) -> It
 
 
 def _rules(methods: tuple[Method, ...], p: int, dofs: Dofs, level: float, ranks: Ranks) -> list[Rule]:
-    makers: list[Any] = [partial(x.rule, ranks=ranks) if x.uses_ranks else x.rule for x in methods if x.rule]  # type: ignore[call-arg]
-    return [make(p, dofs, level) for make in makers]
+    def rule_of(method: Method) -> Rule:
+        make: Any = method.rule
+        return make(p, dofs, level, ranks) if method.uses_ranks else make(p, dofs, level)
+
+    return [rule_of(method) for method in methods]
 
 
 @lru_cache(maxsize=64)

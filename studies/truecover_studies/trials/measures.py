@@ -12,7 +12,7 @@ from scipy import special
 from truecover import InputError
 from truecover.checks import Floats
 
-from ..kernel.outcomes import COVERED, MISSED, OTHER_FAILURE
+from ..kernel.outcomes import COVERED, MISSED, NO_FIGURES, OTHER_FAILURE
 from .experiments import Truth
 from .moments import moments_of
 from .reading import Form, Reading, ResultReader, Unreadable
@@ -54,7 +54,8 @@ def judged(readings: Reading, truth: Floats, level: float, with_tests: bool) -> 
             statistic, nu = np.abs(estimate / se), np.where(np.isnan(dof), np.inf, dof)
             p_value = np.where(implied, 2 * special.stdtr(nu, -statistic), p_value)
         by_ends = np.where((low <= truth) & (truth <= high), COVERED, MISSED)
-        by_ends[~(low <= high)] = OTHER_FAILURE
+        if (unusable := ~(low <= high)).any():
+            by_ends[unusable] = np.where(from_se | (form == Form.NO_INTERVAL), NO_FIGURES, OTHER_FAILURE)[unusable]
         verdict = np.where(form == Form.VERDICT, verdict, by_ends)
         if (no_interval := form == Form.NO_INTERVAL).any():
             is_empty = np.isnan(p_value) & np.isnan(estimate) & np.isnan(se)

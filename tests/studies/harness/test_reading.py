@@ -295,3 +295,8 @@ def test_a_method_whose_own_level_is_the_studys_gets_no_warning():
 def test_one_interval_at_several_levels_gets_a_warning():
     _, said = notes({"fixed": lambda x: (-1.0, 1.0), "wald": STUDENT["se"]}, level=[0.8, 0.9])
     assert said == "fixed has no parameter 'level', so the same interval is judged at every level"
+
+
+@pytest.mark.parametrize("result", [Inference(p_value=np.nan), Inference(estimate=1.0, se=-1.0)])
+def test_figures_that_cannot_be_used_are_not_called_ends(result):
+    assert "the estimate, se, dof or p-value is NaN or out of range" in notes([lambda x: result])[1]
