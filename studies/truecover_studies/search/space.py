@@ -172,7 +172,7 @@ class Space:
         weights, liking = np.zeros((self.m, self.p)), self._smallness + 0.1
         if rng.random() < 0.5:
             smallest = np.argsort(-self._smallness * rng.uniform(0.5, 1, self.m))
-            team = smallest[: 1 + _log_uniform_count(np.count_nonzero(self.ranks) - 2, rng)]
+            team = smallest[: 1 + _log_uniform_count(int(np.count_nonzero(self.ranks)) - 2, rng)]
             weights[team, 0] = np.minimum(self.dofs[team], 1e3) ** rng.uniform(0, 2) * (self.ranks[team] > 0)
             liking = np.where(weights[:, 0] > 0, 0.02, liking ** rng.random())
         for axis in np.flatnonzero(~weights.any(axis=0)):
