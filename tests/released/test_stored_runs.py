@@ -67,6 +67,12 @@ def test_a_count_that_was_wrong_is_recomputed_once_with_a_note(cli, runs, name, 
 
 def test_a_report_of_wrong_counts_says_so(cli, runs):
     assert "failed trials of users_code:one_sided" in cli("report", runs / "infinite-end").err
+    assert "to have them checked" in cli("report", runs / "global-generator").err
+
+
+def test_shards_are_refused_before_they_run_in_a_folder_that_could_not_merge_them(cli, runs):
+    outcome = cli("run", runs / "own-method.yaml", "--out", runs / "own-method", "--shard", "0/2", "--workers", 0)
+    assert (outcome.status, "is in format 1" in outcome.err) == (2, True)
 
 
 def assert_same(found, expected):

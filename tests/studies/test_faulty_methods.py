@@ -90,7 +90,7 @@ def test_a_batch_that_hangs_is_halved_to_its_trial():
     seen = []
     run_study(study | {"methods": [lambda x: (seen.append(x[0]), spread(x))[1]]}, workers=0)
     x0 = seen[1]
-    with pytest.warns(RunWarning, match="failed in 1 trials.*timeout.*first in trial 1 "):
+    with pytest.warns(RunWarning, match="failed in 1 trial,.*timeout.*first in trial 1 "):
         run_study(study | {"timeout": 0.5}, workers=0)
 
 
@@ -122,3 +122,15 @@ def test_a_crash_on_a_worker_is_traced_to_its_trial(tmp_path):
         ledger = runner.run(Study(**SAMPLE, methods={"m": faulty(lambda: os._exit(7)), "other": spread}))
     assert_frame_equal(results_frame(ledger), expected(tmp_path))
     assert [failure.cause for failure in ledger.failures] == ["crash: it ended its process (exit status 7)"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fault", "cause"), [("time.sleep(600)", "timeout"), ("os._exit(0)", "crash")])
+def test_the_replay_of_a_hang_or_a_crash_shows_the_data_and_the_cause(cli, tmp_path, fault, cause):
+    (tmp_path / "faults.py").write_text(f"import os, time\ndef bad(x): {fault}\ndef good(x): return -1.0, 1.0\n")
+    (tmp_path / "s.yaml").write_text(
+        "scenario: one-sample\nmethods: [faults.py:bad, faults.py:good]\ntimeout: 1s\ngrid: {n: 3}"
+    )
+    found = json.loads(cli("replay", tmp_path / "s.yaml", "--trial", 3, "--json").out)
+    assert found["verdicts"]["faults.py:bad"].startswith(f"failed: {cause}")
+    assert (found["verdicts"]["faults.py:good"], found["truth"]) == ("covered", [0])

@@ -162,3 +162,18 @@ def test_an_interrupted_run_has_a_status_and_a_report(cli, folder, monkeypatch):
 @pytest.mark.parametrize("text", ["3/3", "1", "-1/3", "a/b", "0/0"])
 def test_a_bad_shard_is_refused(cli, text):
     assert cli("run", "willink-hall-dimensions", f"--shard={text}").status == 2
+
+
+def test_after_a_merge_in_place_either_side_can_be_extended(cli, folder):
+    def status():
+        return json.loads(cli("status", "shards", "--json").out)
+
+    write("own")
+    for trials in (50, 80):
+        shard(cli, "0/2", "shards", "--trials", trials)
+        shard(cli, "1/2", "shards", "--trials", trials)
+        assert cli("merge", "shards", "--out", "shards").status == 0
+    whole = run_study(Study.load("study.yaml", trials=80), "whole", workers=0)
+    assert pd.read_parquet("shards/coverage.parquet")["covered"].equals(whole["covered"])
+    run_study(Study.load("study.yaml", trials=90), "shards", workers=0)
+    assert (status()["complete"], status()["experiments"]) == (True, 180)

@@ -168,9 +168,9 @@ def replay(
 
     Example: truecover replay willink-hall-dimensions --cell p=2 --trial 41
     """
-    from ..running.replay import replay_trial
+    from ..running.replay import replay_safely
 
-    found = replay_trial(load_study(study_name, seed=seed), cell, trial)
+    found = replay_safely(load_study(study_name, seed=seed), cell, trial)
     data = found.data
     if isinstance(data, Budget):
         data = {"value": data.value, "covariances": data.covariances, "dofs": data.dofs}

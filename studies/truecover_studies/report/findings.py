@@ -143,7 +143,12 @@ def finding(ranking: pd.DataFrame, level: float, cells: int, *, is_size_relative
     headline = []
     if len(holding):
         verb = "hold" if len(holding) > 1 else "holds"
-        headline.append(f"{_listed(holding['method'])} {verb} {level:g} {where}, as far as these trials can tell.")
+        of_mean, of_cell = (level - margin for margin in margins(level))
+        ruled_out = f"{of_mean:.10g}" if cells == 1 else f"a mean of {of_mean:.10g}, and {of_cell:.10g} in any cell"
+        headline.append(
+            f"{_listed(holding['method'])} {verb} {level:g} {where}, as far as these trials can tell: "
+            f"they rule out {ruled_out}."
+        )
         if len(holding) > 1 and measure and np.isfinite(holding[measure].iloc[0]):
             headline.append(f"Of these, {holding['method'].iloc[0]} has the smallest regions.")
     if len(undecided):

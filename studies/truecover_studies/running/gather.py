@@ -37,6 +37,25 @@ class _Run:
         return Shard(*self.manifest["shard"]) if self.manifest["shard"] else None
 
 
+def _extends(new: _Run, old: _Run) -> bool:
+    """Whether one study is the other with more trials, cells or methods."""
+    a, b = old.manifest, new.manifest
+    if a["study"] == b["study"] or any(b["revisions"].get(name) != x for name, x in a["revisions"].items()):
+        return False
+    defaults = plain(Plan.from_stored(b["study"], b["layout"]).grid.defaults)
+    return not list(differences(a, b, defaults))
+
+
+def _extended(run: _Run, to: _Run) -> _Run:
+    """A merged run, begun anew if its shards have been extended. Its chunks would be cut in other places."""
+    if not _extends(to, run):
+        return run
+    changes = {key: to.manifest[key] for key in ("study", "layout", "sources", "revisions")}
+    generations = run.manifest["generations"]
+    changes["generations"] = generations | {x: generations.get(x, 0) + 1 for x in run.manifest["study"]["methods"]}
+    return _Run(run.folder, run.manifest | changes | {"finished": None, "pending": None})
+
+
 def _read_run(folder: Path) -> _Run:
     manifest = read_manifest(folder)
     if manifest["pending"]:
@@ -46,16 +65,24 @@ def _read_run(folder: Path) -> _Run:
     return _Run(folder, manifest)
 
 
-def _find_runs(folders: Sequence[Path]) -> list[_Run]:
-    """Each folder's own run, and the shards in it."""
-    found: dict[Path, Path] = {}
-    for folder in folders:
-        paths = [folder / "manifest.json", *sorted(folder.glob("shard-*-of-*/manifest.json"))]
-        if not (present := [path.parent for path in paths if path.is_file()]):
+def _runs_in(folder: Path) -> list[_Run]:
+    """Its own run and its shards. After a merge in place, either may have been extended since."""
+    shards = [_read_run(path.parent) for path in sorted(folder.glob("shard-*-of-*/manifest.json"))]
+    if not (folder / "manifest.json").is_file():
+        if not shards:
             raise InputError(f"{folder} holds no run and no shard: there is no manifest.json")
-        for path in present:
-            found.setdefault(path.resolve(), path)
-    return [_read_run(folder) for folder in found.values()]
+        return shards
+    own = _read_run(folder)
+    shards = [shard for shard in shards if not _extends(own, shard)]
+    return [_extended(own, shards[0]) if shards else own, *shards]
+
+
+def _find_runs(folders: Sequence[Path]) -> list[_Run]:
+    found: dict[Path, _Run] = {}
+    for folder in folders:
+        for run in _runs_in(folder):
+            found.setdefault(run.folder.resolve(), run)
+    return list(found.values())
 
 
 class Gathering:
@@ -144,6 +171,9 @@ def results_so_far(folder: Path) -> StoredResults:
     """The tables of a finished run, or else what its chunks and shards show."""
     if (folder / "manifest.json").is_file():
         manifest = read_manifest(folder)
+        has_shards = any(folder.glob("shard-*-of-*/manifest.json"))
+        if has_shards:
+            manifest = _runs_in(folder)[0].manifest
         if manifest["finished"] and not manifest["shard"]:
             return read_results(folder)
     return Gathering([folder]).results()
@@ -158,11 +188,11 @@ def merge_runs(folders: Sequence[Path], out: Path) -> Gathering:
     out.mkdir(parents=True, exist_ok=True)
     with locked(out):
         if (out / "manifest.json").exists():
-            target = _read_run(out)
+            target = _runs_in(out)[0]
             _require_same_study(target, runs[0], plan)
             if target.shard:
                 raise InputError(f"{out} is a shard; merge into another folder")
-            manifest = target.manifest
+            write_manifest(out, manifest := target.manifest)
         elif any(out.glob(f"{MAIN}/*.npz")) or (out / "coverage.parquet").exists():
             raise InputError(f"{out} holds results but no manifest.json; restore it, or use a new folder")
         else:

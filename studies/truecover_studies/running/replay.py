@@ -1,5 +1,6 @@
 """One trial of a study, drawn again from its cell and its index."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,14 +9,19 @@ import numpy as np
 from truecover import InputError
 from truecover.checks import as_count
 
-from ..design.study import StudySource, as_study
+from ..design.grid import Indices
+from ..design.study import Study, StudySource, as_study
+from ..files.usercode import pack
+from ..kernel.keys import Keys
 from ..kernel.outcomes import CAUSES, COVERED, MISSED
-from ..trials.calls import Caller, Readings
+from ..trials.calls import Caller, Readings, Stopped
 from ..trials.cell import Procedure
 from ..trials.experiments import UNNAMED, Cell, Trials
 from ..trials.measures import NOT_JUDGED, judged
 from ..trials.reading import Reading
 from ..trials.scenarios.base import cell_at
+from ..trials.tally import Request
+from .guard import Work
 
 _VERDICTS = {COVERED: "covered", MISSED: "missed", NOT_JUDGED: "no interval"}
 
@@ -40,14 +46,43 @@ def replay_trial(study: StudySource, cell: Cell | str, trial: int) -> Trial:
     >>> replay_trial("willink-hall-dimensions", {"p": 3}, 41).data.covariances.shape
     (2, 3, 3)
     """
-    study, trial = as_study(study), as_count(trial, "trial", 0)
+    return _replay_trial(as_study(study), cell, as_count(trial, "trial", 0), guarded=False)
+
+
+def replay_safely(study: Study, cell: str, trial: int) -> Trial:
+    """`replay_trial`, but a method that hangs or crashes is first found out in another process, and not called here."""
+    return _replay_trial(study, cell, trial, guarded=not all(x.built_in for x in study.job.methods.values()))
+
+
+def _replay_trial(study: Study, cell: Cell | str, trial: int, *, guarded: bool) -> Trial:
     if study.settings.estimator == "quasi":
         raise InputError("quasi's points are not trials that can be replayed; use the estimator count")
     index = np.array([study.grid.find(cell)])
     where = cell_at(study.grid.columns(index), 0), study.keys(index)[0]
+    watch = _Stopper(_stopped_methods(study, index, trial)) if guarded else None
     return study.job.follow(
-        list(study.job.methods), lambda procedure: _replay(procedure, procedure.one_trial(*where, trial))
+        list(study.job.methods), lambda procedure: _replay(procedure, procedure.one_trial(*where, trial)), watch
     )
+
+
+def _stopped_methods(study: Study, index: Indices, trial: int) -> dict[str, str]:
+    try:
+        work = Work(pack(study.job), study.settings.timeout)
+    except InputError:  # Such a study runs only in this process.
+        return {}
+    request = Request(list(study.job.methods), study.grid.columns(index), study.keys(index), trial, trial + 1)
+    return {x.method: x.cause for x in work(request, guarded=True).failures if x.kind in ("timeout", "crash")}
+
+
+@dataclass
+class _Stopper:
+    causes: dict[str, str]
+    has_stopped_a_call: bool = False
+
+    def around(self, key: Keys, method: str, numbers: range) -> AbstractContextManager[None]:
+        if method in self.causes:
+            raise Stopped(self.causes[method])
+        return nullcontext()
 
 
 def _replay(procedure: Procedure, trials: Trials) -> Trial:

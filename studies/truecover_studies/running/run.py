@@ -24,7 +24,7 @@ from ..store.chunk_files import MAIN, PILOT
 from ..store.fingerprint import fingerprint, holds_a_generator
 from ..store.folder import Store, open_store
 from ..store.ledger import Ledger
-from ..store.manifest import sources_of
+from ..store.manifest import read_manifest, sources_of
 from ..store.notes import all_notes, measure_notes
 from ..store.parts import parts_of
 from ..store.summary import require_same_estimands, results_frame, write_summary
@@ -115,6 +115,8 @@ class Runner(ExitStack):
             if drop or replace:
                 raise InputError("drop and replace change a stored run; give its folder")
             return self._complete(study, None, shard or WHOLE)
+        if shard and (out / "manifest.json").is_file() and read_manifest(out)["layout"] is None:
+            raise InputError(f"{out} is in format 1; run its study into it once, or give the shards another folder")
         folder = shard.folder(out) if shard else out
         with open_store(folder, study, shard, drop=drop, replace=replace) as store:
             advice = f"Finished chunks are kept in {folder}; repeat the same command to resume."
@@ -198,8 +200,8 @@ def _warn_of_outdated(store: Store, ledger: Ledger) -> None:
     for method in sorted({method for _, method in outdated & missing}):
         cells = counted(sum(name == method for _, name in outdated & missing), "cell")
         warnings.warn(
-            f"recomputing {method} in {cells} of {store.folder}: an earlier truecover failed infinite ends and the "
-            "results of libraries, and left some sizes out",
+            f"recomputing {method} in {cells} of {store.folder}: an earlier truecover left some of its sizes out, or "
+            "failed trials with an infinite end or a library's result",
             RunWarning,
             1,
         )

@@ -31,6 +31,12 @@ def _has_rule(method: str, manifest: Manifest) -> bool:
     return method in (*RULES, "calibrated") and source == [repr(method)]
 
 
+def unchecked_methods(manifest: Manifest) -> list[str]:
+    """The users' own, which only `misjudged_methods` can clear."""
+    sources = {name: manifest["sources"][f"method {name}"]["source"] for name in manifest["study"]["methods"]}
+    return [name for name, source in sources.items() if source != [repr(name)]]
+
+
 def is_judged_today(method: str, cause: str, manifest: Manifest) -> bool:
     """Whether a failure of format 1 might not be one now."""
     return kind_of(cause) in _JUDGED_TODAY and not _has_rule(method, manifest)

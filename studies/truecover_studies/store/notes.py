@@ -46,7 +46,7 @@ def _first(ledger: Ledger, incident: Incident) -> str:
 def failure_notes(ledger: Ledger) -> list[str]:
     """A line for each method and kind of failure, with a trial to replay."""
     return [
-        f"{first.method} failed in {count:,} trials, counted as not covered: {_first(ledger, first)}"
+        f"{first.method} failed in {counted(count, 'trial')}, counted as not covered: {_first(ledger, first)}"
         for first, count in _by_kind(ledger.failures)
     ]
 
@@ -56,7 +56,7 @@ def warning_notes(ledger: Ledger) -> list[str]:
     for first, count in _by_kind(ledger.warnings):
         who = "the scenario" if first.kind.endswith(IN_THE_SCENARIO) else first.method
         at_most = "up to " if first.kind.endswith((IN_A_BATCH, IN_THE_SCENARIO)) else ""
-        notes.append(f"{who} warned in {at_most}{count:,} trials: {_first(ledger, first)}")
+        notes.append(f"{who} warned in {at_most}{counted(count, 'trial')}: {_first(ledger, first)}")
     return list(dict.fromkeys(notes))
 
 
@@ -115,6 +115,8 @@ def _method_notes(name: str, rows: Rows) -> Iterator[str]:
             f"{name} gave its own interval in some trials, but none in {count:,}, where the one from its estimate and "
             "se stood in. To fail those trials, give interval=(nan, nan)"
         )
+    if gives_no_interval(total).all() and total("no_interval").any() and not plan.measures & set(_NEEDS):
+        yield f"{name} gives no interval, so it has no coverage; for a test, add measures: [rejection]"
     if count := int(total("no_interval")[~gives_no_interval(total)].sum()):
         yield f"{name} gave no interval in {count:,} trials, counted as not covered"
     if (count := int(total("unbounded").sum())) and plan.measures & {"size", "width"}:

@@ -10,7 +10,7 @@ from truecover import InputError
 
 from .frames import own_column
 from .manifest import Manifest, read_manifest
-from .migration import is_judged_today
+from .migration import is_judged_today, unchecked_methods
 
 
 @dataclass(frozen=True)
@@ -54,4 +54,11 @@ def read_results(folder: Path) -> StoredResults:
         if outdated:
             names = ", ".join(sorted(outdated))
             notes.append(f"an earlier truecover failed trials of {names} that may be judged now; run the study again")
+        if unchecked := ", ".join(unchecked_methods(manifest)):
+            notes.append(
+                f"the counts of {unchecked} are from an earlier truecover, which read a test's result as an interval "
+                "and did not seed the global generators; run the study again to have them checked"
+            )
+        if "calibrated" in manifest["study"]["methods"]:
+            notes.append("calibrated has been revised since this run; run the study again")
     return StoredResults(manifest, results, failures, warnings, notes)

@@ -300,3 +300,7 @@ def test_one_interval_at_several_levels_gets_a_warning():
 @pytest.mark.parametrize("result", [Inference(p_value=np.nan), Inference(estimate=1.0, se=-1.0)])
 def test_figures_that_cannot_be_used_are_not_called_ends(result):
     assert "the estimate, se, dof or p-value is NaN or out of range" in notes([lambda x: result])[1]
+
+
+def test_a_test_without_its_measure_gets_a_note():
+    assert "add measures: [rejection]" in notes([lambda x: stats.ttest_1samp(x, 0)])[1]
