@@ -198,3 +198,8 @@ def test_the_adversary_finds_the_worst_case_of_ky():
     attack = OnKy(2, np.array([3, 10, INF]), np.array([2, 2, 2]), seed=0)
     coverage, error = attack.confirm(attack.lowest(), 32_768)
     assert coverage == pytest.approx(0.857, abs=4 * error)
+
+
+def test_an_audit_says_that_it_rounds_degrees_of_freedom():
+    [caveat] = audit_budget(tc.Budget([0], [[[1]]], [2.9]), effort=0.02).caveats
+    assert "whole samples, of sizes 3" in caveat

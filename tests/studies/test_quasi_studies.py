@@ -66,3 +66,9 @@ def test_the_gate_tests_counts(tmp_path):
     run_study(QUASI, tmp_path, workers=0)
     with pytest.raises(InputError, match="exact tests need counts"):
         check_study(study, baseline=tmp_path, workers=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_points_of_no_weight_that_round_to_singular_are_no_failures():
+    found = run_study({"methods": "ky", "estimator": "quasi", "grid": {"n1": 3}}, workers=0)
+    assert (found["failed"].item(), found["coverage"].item()) == (0, pytest.approx(0.95, abs=1e-5))

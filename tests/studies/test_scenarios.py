@@ -5,6 +5,7 @@ from scipy import stats
 import plain
 from truecover_studies import Study, run_study
 from truecover_studies.kernel.rules import RULES
+from truecover_studies.trials.drawing import Drawer
 from truecover_studies.trials.scenarios.base import cell_at
 from truecover_studies.trials.scenarios.distributions import standard_sample
 
@@ -13,7 +14,8 @@ DISTRIBUTIONS = ["normal", "t(9)", "uniform", "lognormal(0.5)", "contaminated", 
 
 def experiments(grid, trials, scenario="sum-of-inputs"):
     study, first = Study(scenario=scenario, methods="tv", grid=grid), np.array([0])
-    return list(study.job.draw(cell_at(study.grid.columns(first), 0), study.keys(first)[0], range(trials)))
+    cell, key = cell_at(study.grid.columns(first), 0), study.keys(first)[0]
+    return list(Drawer(study.job.scenario).trials(cell, key, range(trials)))
 
 
 def assert_moments(x, covariance):

@@ -9,7 +9,7 @@ import typer
 from truecover.methods import DEFAULT_METHOD
 
 from ..measurement.inputs import about
-from .common import Json, Level, Seed, print_json, print_table, warn
+from .common import Json, Level, Seed, print_json, print_table
 from .groups import with_option_groups
 from .measurement import MeasurementOptions
 
@@ -96,8 +96,6 @@ def audit(
     for measurement in source.read():
         with about(measurement.source, measurement.group):
             found = audit_budget(measurement.budget, level=level, seed=seed, effort=effort, progress=True)
-        if any(dof + 1 != size for dof, size in zip(measurement.budget.dofs, found.sample_sizes, strict=True)):
-            warn(f"degrees of freedom are simulated as whole samples, of sizes {_listed(found.sample_sizes)}", "note")
         results.append(({"group": measurement.group.value} if measurement.group else {}) | asdict(found))
         if not json:
             where = f"{measurement.group.equation}: " if measurement.group else ""

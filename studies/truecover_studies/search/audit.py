@@ -84,6 +84,12 @@ def audit_budget(
             methods[name] = MethodAudit(coverage, error, failure_rate, *worst, volume, size)
             advance(1)
     sizes, caveats = tuple(dof + 1 for dof in given.dofs), _caveats(inputs, methods["calibrated"], level)
+    if not np.allclose(given.dofs, budget.dofs, rtol=1e-9):
+        listed = ", ".join(f"{size:.10g}" for size in sizes)
+        caveats += (
+            f"degrees of freedom are simulated as whole samples, of sizes {listed}; at the fractional ones, "
+            "the coverage of any method but calibrated may be higher or lower",
+        )
     return Audit(level, sizes, methods, *_recommend(methods, p, level), given.ranks, caveats)
 
 

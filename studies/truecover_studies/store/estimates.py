@@ -44,12 +44,17 @@ def coverage_estimate(total: Total, estimator: str) -> CoverageEstimate:
     return CoverageEstimate(coverage, error, *wilson_interval(coverage, trials), np.ones(len(trials), bool))
 
 
+NEGLIGIBLE_WEIGHT = 0.01
+"""Of a trial. Quasi's points crowd towards singular covariances, where a few light ones fail by rounding."""
+
+
 def _unweighted(total: Total) -> Total:
     """The quasi estimator's points have weights, whose mean is only nearly 1. This makes its totals those of trials."""
 
     def scaled(name: str) -> Floats:
         if name in ("covered", "failed"):
-            return quasi_count(total(name), total("weight"), total("trials"))
+            weighted = np.where(total(name) < NEGLIGIBLE_WEIGHT, 0, total(name))
+            return quasi_count(weighted, total("weight"), total("trials"))
         return total(name) if name == "trials" else total(name) * total("trials") / total("weight")
 
     return scaled

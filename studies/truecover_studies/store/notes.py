@@ -9,7 +9,7 @@ from ..kernel.intervals import UNRESOLVED
 from ..kernel.outcomes import CAUSES, SINGULAR_COVARIANCE, UNBOUNDED
 from ..support.output import counted
 from ..trials.incidents import IN_A_BATCH, IN_THE_SCENARIO, Incident, Incidents
-from .estimates import coverage_estimate, gives_no_interval
+from .estimates import NEGLIGIBLE_WEIGHT, coverage_estimate, gives_no_interval
 from .ledger import Ledger
 from .summary import Rows
 
@@ -73,8 +73,8 @@ def _estimator_notes(ledger: Ledger) -> Iterator[str]:
         if plan.estimator == "quasi" and "failed" in ledger.totals:  # Its points are not trials that can be replayed.
             few_dof = rows.total("too_few_dof")
             for cause, failed in (
-                (UNBOUNDED, few_dof > 0),
-                (SINGULAR_COVARIANCE, rows.total("failed") > few_dof + 1e-6),
+                (UNBOUNDED, few_dof >= NEGLIGIBLE_WEIGHT),
+                (SINGULAR_COVARIANCE, rows.total("failed") - few_dof >= NEGLIGIBLE_WEIGHT),
             ):
                 failures.update((plan.methods[method], CAUSES[cause]) for method in rows.methods[failed])
     for (method, reason), count in failures.items():
