@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-PYTEST := $(BIN)/pytest --quiet --no-truecover-summary -n auto --dist worksteal
+# The tests already have a process on each core.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --no-truecover-summary -n auto --dist worksteal
 
 .PHONY: tables quick test test-deep test-slurm test-lowest lint benchmarks results adversary faulty-releases
 
@@ -9,7 +10,7 @@ tables: $(READY)  ## Regenerate Willink and Hall's tables in out/willink-hall.
 	$(BIN)/truecover reproduce willink-hall --out out/willink-hall
 
 quick: $(READY)  ## The tests to run on each edit.
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" tests engine studies
 
 test: $(READY)
 	$(PYTEST)

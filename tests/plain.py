@@ -1,13 +1,22 @@
 """The papers' formulas written out plainly, for one budget at a time. They share no code with truecover."""
 
+from functools import cache
+
 import numpy as np
 from scipy import stats
 
 
+@cache
+def _pairs(p):
+    """The elements (j, k) of an upper triangle as a column, and the same, (r, t), as a row."""
+    r, t = np.triu_indices(p)
+    return r[:, None], t[:, None], r, t
+
+
 def wishart_covariance(u):
     """Willink and Hall, eq. 10, without its 1/ν."""
-    pairs = [(j, k) for j in range(len(u)) for k in range(j, len(u))]
-    return np.array([[u[j, r] * u[k, t] + u[j, t] * u[k, r] for r, t in pairs] for j, k in pairs])
+    j, k, r, t = _pairs(len(u))
+    return u[j, r] * u[k, t] + u[j, t] * u[k, r]
 
 
 def theta_and_lambda(us, dofs):

@@ -21,6 +21,7 @@ def python(code, folder, **environment):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_a_wheel_works_in_any_folder_with_nowhere_to_write_a_cache(tmp_path, monkeypatch):
     monkeypatch.chdir(ROOT)
     site = tmp_path / "site"
@@ -48,6 +49,7 @@ cli.main(["report", "out"])
     assert set(site.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_a_second_process_loads_the_kernel_from_the_cache(tmp_path):
     code = """
 from truecover_studies.kernel import driver as kernel
@@ -59,6 +61,7 @@ print(len(kernel.loops.tally_cells.stats.cache_hits), len(kernel.loops.tally_cel
     assert python(code, tmp_path).split() == ["1", "0"]
 
 
+@pytest.mark.slow
 def test_the_engine_and_the_help_load_nothing_heavy(tmp_path):
     loaded = "import sys; print(*sys.modules)"
     heavy = {"dask", "distributed", "numba", "pandas", "matplotlib"}
@@ -79,6 +82,7 @@ def test_every_public_name_exists_and_is_documented(package):
     assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_lazy_names(tmp_path):
     (tmp_path / "use.py").write_text("import truecover_studies\nreveal_type(truecover_studies.run_study)\n")
     command = [

@@ -51,6 +51,7 @@ def test_common_k_agrees_with_counting(p):
     assert_share(abs(x).max(axis=1) <= box_coverage_factor(4 * equicorrelated(p, 0.4), level=0.9), 0.9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["normal", "uniform"])
 @pytest.mark.parametrize("seed", range(4))
 def test_offset_discs_boxes_and_densities_agree_with_counting(distribution, seed):

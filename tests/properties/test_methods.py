@@ -27,22 +27,26 @@ def critical_value(method):
     return lambda u, dofs: tc.confidence_region(tc.Budget(np.zeros(u.shape[-1]), u, dofs), method).k ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [TV, GV, HY, NVM, KY, yao])
 def test_dof_limits(dof):
     invariants.check_dof_limits(dof, upper=dof is not GV)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [TV, GV, HY, NVM, KY, yao])
 def test_reduction_to_welch_satterthwaite(dof):
     invariants.check_welch_satterthwaite(dof)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [TV, GV, HY, NVM, KY, yao, *map(critical_value, ["james", "johansen", "min-dof"])])
 def test_order_and_scale_do_not_matter(dof):
     invariants.check_order_invariance(dof)
     invariants.check_scale_invariance(dof)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [GV, KY, critical_value("james"), critical_value("johansen")])
 def test_no_linear_map_matters(dof):
     invariants.check_linear_invariance(dof)
@@ -52,6 +56,7 @@ def test_nvm_ignores_rotation():
     invariants.check_linear_invariance(NVM, rotation_only=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dof", [TV, NVM])
 def test_transitivity(dof):
     invariants.check_transitivity(dof)
@@ -78,6 +83,7 @@ def test_limits_survive_ill_conditioning(budget):
         assert low * (1 - slack) <= dof(budget.covariances, budget.dofs) <= high * (1 + slack)
 
 
+@pytest.mark.slow
 @given(budgets(), LEVELS)
 def test_known_covariances_give_the_gaussian_region(budget, level):
     known, p = tc.Budget(budget.value, budget.covariances, budget.dofs * np.inf), budget.dimension
@@ -90,6 +96,7 @@ def test_known_covariances_give_the_gaussian_region(budget, level):
     assert box.half_widths == pytest.approx(stats.norm.isf((1 - level) / (2 * p)) * known.standard_uncertainty)
 
 
+@pytest.mark.slow
 @given(budgets(), LEVELS)
 def test_sizes_lie_between_chi2_and_min_dof(budget, level):
     size = {method: tc.confidence_region(budget, method, level=level).log_volume for method in METHODS}
@@ -105,6 +112,7 @@ def test_regions_contain_their_centre_and_grow_with_the_level(budget, level, met
     assert inner.log_volume < outer.log_volume
 
 
+@pytest.mark.slow
 @given(budgets(p=1, infinite=False), LEVELS)
 def test_one_dimension_gives_welchs_interval(budget, level):
     nu = tc.welch_satterthwaite_dof(budget.covariances.ravel(), budget.dofs)

@@ -43,6 +43,7 @@ def test_a_disc_lies_between_its_two_squares(setting, radius):
     assert inner - ERROR <= disc_probability(radius, **setting) <= outer + ERROR
 
 
+@pytest.mark.slow
 @given(settings(), levels)
 def test_inverses_give_the_level_back(setting, level):
     sd = np.sqrt(np.diag(setting["covariance"]))

@@ -7,6 +7,7 @@ from truecover_studies.reproduce import iuculano
 from truecover_studies.reproduce.comparison import Cause, Entry, Erratum, Verdict
 
 
+@pytest.mark.slow
 def test_every_entry_agrees_or_is_explained(cli, tmp_path):
     outcome = cli("reproduce", "iuculano", "--out", tmp_path, "--json")
     assert outcome.status == 0

@@ -2,7 +2,10 @@
 
 import json
 
+import pytest
 
+
+@pytest.mark.slow
 def test_what_rests_on_unpublished_data_is_never_said_to_agree(cli, tmp_path):
     outcome = cli("reproduce", "cox-harris-lazzari", "--out", tmp_path, "--json")
     assert outcome.status == 0

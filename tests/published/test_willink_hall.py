@@ -9,6 +9,7 @@ from truecover_studies.reproduce import willink_hall
 from truecover_studies.reproduce.willink_hall_extremes import true_tables
 
 
+@pytest.mark.slow
 def test_the_full_size_tables_agree_with_the_paper(cli, tmp_path):
     status, out, _ = cli("reproduce", "willink-hall", "--out", tmp_path, "--seed", 2002, "--json")
     assert status == 0
@@ -37,6 +38,7 @@ def test_the_full_size_tables_agree_with_the_paper(cli, tmp_path):
     assert (tmp_path / "coverage.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("misprint", "status"), [(0, 0), (200, 1)])
 def test_a_quick_look_says_what_it_cannot_compare_and_still_catches_a_disagreement(
     cli, tmp_path, monkeypatch, misprint, status

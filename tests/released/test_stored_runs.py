@@ -47,12 +47,14 @@ def test_a_stored_run_opens_whole_with_nothing_recomputed(cli, runs, name):
         assert_frame_equal(pd.read_parquet(file)[stored.columns], stored, check_dtype=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "change"), EXTENSIONS.items())
 def test_a_stored_run_extends_to_the_counts_of_a_new_one(runs, name, change):
     longer = Study.load(runs / f"{name}.yaml", **change)
     assert_same(run_study(longer, runs / name, workers=0), run_study(longer, workers=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "experiments"), CORRECTED.items())
 def test_a_count_that_was_wrong_is_recomputed_once_with_a_note(cli, runs, name, experiments):
     command = ["run", runs / f"{name}.yaml", "--out", runs / name, "--workers", 0, "--json"]

@@ -34,6 +34,7 @@ def test_a_pipe_into_head_is_no_failure(arguments, buffering):
     assert status_with("stdout", pipe_without_a_reader(buffering), *arguments) == 0
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize(("least", "status"), [(0.5, 0), (0.999, 1)])
 def test_a_check_keeps_its_verdict_and_its_files_in_a_pipe(tmp_path, least, status):

@@ -25,6 +25,7 @@ def assert_error_is_the_spread(frames, value, error):
     assert ratio == pytest.approx(1, abs=4 / np.sqrt(2 * len(rows)))
 
 
+@pytest.mark.slow
 def test_errors_of_coverage_size_dof_and_paired_difference():
     frames = over_seeds(BASE | {"measures": ["size", "dof", "paired"]})
     for value, error in (("coverage", "mc_se"), ("size", "size_se"), ("dof", "dof_se")):
@@ -34,6 +35,7 @@ def test_errors_of_coverage_size_dof_and_paired_difference():
     assert differences[0]["difference"].item() == pytest.approx(frames[0]["coverage"].diff().iloc[1])
 
 
+@pytest.mark.slow
 def test_error_of_the_failure_rate():
     def unlucky(x):
         return np.where(x[:, 0] > 1, np.nan, -1), np.ones(len(x))
@@ -50,6 +52,7 @@ def test_error_of_the_failure_rate():
     assert_error_is_the_spread(frames, "failure_rate", "failure_rate_se")
 
 
+@pytest.mark.slow
 def test_the_conditional_estimator_is_unbiased_with_a_valid_interval_and_less_variance():
     frames = over_seeds({"methods": "tv", "trials": 2000, "grid": {"n1": 8}, "estimator": "conditional"})
     assert_error_is_the_spread(frames, "coverage", "mc_se")
@@ -83,6 +86,7 @@ def test_a_paired_difference_needs_its_measure():
         paired_difference(run_study(BASE, workers=0), "tv", "ky")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["count", "conditional"])
 def test_precision_is_reached_in_every_cell_with_intervals_that_hold(estimator):
     # With one input, chi2's coverage is known exactly, and depends on n.
@@ -97,6 +101,7 @@ def test_precision_is_reached_in_every_cell_with_intervals_that_hold(estimator):
     assert abs(((found["coverage"] - exact) / found["mc_se"]).mean()) < 4 / 300**0.5
 
 
+@pytest.mark.slow
 def test_a_precision_run_resumes_and_can_be_refined(tmp_path):
     def run(precision, methods, out):
         study = Study(methods=methods, precision=precision, grid={"n1": [3, 9], "n2": 5})

@@ -27,6 +27,7 @@ def counts(study, out=None):
     return run_study(study, out, workers=0).set_index("method")
 
 
+@pytest.mark.slow
 def test_gtc_as_it_is_on_raw_samples_equals_the_kernels_tv():
     def gtc(data):
         total = sum(GTC.type_a.estimate((sample @ [1, 1j]).tolist()) for sample in data.samples)
@@ -38,6 +39,7 @@ def test_gtc_as_it_is_on_raw_samples_equals_the_kernels_tv():
     assert found.loc["gtc", "size"] == pytest.approx(found.loc["tv", "size"], rel=1e-8)
 
 
+@pytest.mark.slow
 def test_the_two_forms_of_a_method_agree_and_cannot_harm_each_other():
     def vandal(x):
         x[...] = np.inf
@@ -58,6 +60,7 @@ def flaky(x):
     return np.where(first < -1.5, np.nan, -1), np.where(abs(first) < 0.1, np.inf, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", [flaky, batched(flaky)], ids=["one", "batched"])
 def test_each_failure_is_counted_with_its_cause_and_can_be_replayed(tmp_path, form):
     seen = []
@@ -114,6 +117,7 @@ def test_a_missing_library_stops_the_run_and_is_not_stored_as_failure():
 
 
 @pytest.mark.filterwarnings("ignore:coin returns a pair")
+@pytest.mark.filterwarnings("ignore:coin returns pairs")
 def test_a_methods_own_random_numbers_belong_to_the_trial(tmp_path):
     def coin(x, rng):
         return (-1, 1) if rng.random() < 0.5 else (1, 2)
@@ -170,6 +174,7 @@ def test_a_faulty_scenario_stops_the_run(draw, words):
         counts({"scenario": draw, "methods": [student]})
 
 
+@pytest.mark.filterwarnings("ignore:partial keeps its level")
 def test_a_level_bound_by_the_user_stays_bound():
     found = counts(SAMPLE | {"methods": [batched(partial(student, level=0.5))]})
     assert stats.binomtest(found["covered"].item(), 1500, 0.5).pvalue > 1e-4
@@ -222,6 +227,7 @@ def test_an_axis_cannot_take_the_name_of_a_result(name):
         counts({"scenario": scenario, "methods": [student], "grid": {name: [1, 2]}})
 
 
+@pytest.mark.slow
 def test_a_package_with_a_cached_helper_reaches_a_process_without_its_files(tmp_path):
     (package := tmp_path / "code" / "own_package").mkdir(parents=True)
     (package / "numbers.py").write_text(
@@ -236,6 +242,7 @@ def test_a_package_with_a_cached_helper_reaches_a_process_without_its_files(tmp_
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [0, 1])
 def test_what_a_method_prints_does_not_spoil_the_json(tmp_path, workers):
     (tmp_path / "noisy.py").write_text("print('loading')\ndef f(x):\n    print('working')\n    return -1, 1\n")

@@ -7,6 +7,7 @@ from scipy import stats
 H2 = "--u 0.0032,0.0095,0.00075 --correlation -0.36,0.86,-0.65"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "key", "expected", "tolerance"),
     [

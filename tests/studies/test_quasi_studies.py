@@ -23,6 +23,7 @@ def test_it_finds_a_known_coverage_far_more_closely_than_counting():
     assert (found["mc_se"] < np.sqrt(exact * (1 - exact) / 4096) / 10).all()
 
 
+@pytest.mark.slow
 def test_it_extends_to_a_new_run_whatever_the_chunks(tmp_path, monkeypatch):
     study = QUASI | {"measures": ["size", "dof", "paired"], "level": [0.9, 0.99]}
     expected = run_study(study, workers=0)
@@ -35,6 +36,7 @@ def test_it_extends_to_a_new_run_whatever_the_chunks(tmp_path, monkeypatch):
     assert difference.tolist() == pytest.approx(by_method["box"] - by_method["chi2"])
 
 
+@pytest.mark.slow
 def test_precision_is_reached():
     found = run_study(QUASI | {"trials": None, "precision": 1e-4}, workers=0)
     assert (found["mc_se"] <= 1e-4).all()

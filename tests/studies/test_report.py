@@ -42,12 +42,14 @@ def test_a_ranking_for_each_value_of_a_parameter(results):
     pd.testing.assert_frame_equal(found, ts.rank_methods(results.query("n1 == 30")))
 
 
+@pytest.mark.slow
 def test_an_exact_method_holds_nominal_although_its_lowest_cell_is_below_it():
     ranking = ts.rank_methods(ts.run_study({"methods": "tv", "grid": {"n1": 5, "var1": range(1, 2000)}}, workers=0))
     assert ranking["holds_nominal"].item()
     assert ranking["lowest"].item() < 0.945
 
 
+@pytest.mark.slow
 def test_figures_show_the_results_with_labels_and_a_nominal_line(results):
     james = results.query("method == 'james'")
     against = ts.plot_coverage(james, "var2")
@@ -64,6 +66,7 @@ def test_figures_show_the_results_with_labels_and_a_nominal_line(results):
         ts.plot_coverage(results, "var3")
 
 
+@pytest.mark.slow
 def test_a_report_is_offline_and_keeps_names_as_text(cli, tmp_path):
     def draw(rng, trials, label="a", n=3):
         return ts.Experiments(rng.standard_normal((trials, n)), 0, 1 / n)

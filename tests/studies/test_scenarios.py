@@ -69,6 +69,7 @@ def plain_coverage(sizes, rho, variances, p, level, trials):
     return (np.array(t_squared)[:, None] <= plain.hotelling(np.array(nus), p, level)).mean(axis=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("p", "sizes", "level", "trials"),
     [

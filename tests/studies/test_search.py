@@ -30,6 +30,7 @@ def test_one_input_has_no_worse_case_than_nominal(method):
     assert found.coverage == pytest.approx(0.95, abs=4 * found.mc_se)
 
 
+@pytest.mark.slow
 def test_the_search_reaches_the_singular_boundary():
     # With each input along its own axis ν_gv is infinite, and T² is the sum of two squared t variates.
     found = worst_case("gv", [3, 3], effort=0.2).lowest
@@ -37,6 +38,7 @@ def test_the_search_reaches_the_singular_boundary():
     assert found.coverage == pytest.approx(boundary, abs=4 * np.hypot(found.mc_se, 0.00045))
 
 
+@pytest.mark.slow
 def test_the_printed_study_gives_the_printed_coverage(cli, tmp_path):
     command = ["worst-case", "--method", "hy", "--n", "4,15", "--effort", 0.1]
     (tmp_path / "worst.yaml").write_text(cli(*command).out)
@@ -79,6 +81,7 @@ def test_every_point_of_the_space_is_a_usable_set_of_covariances(p, dofs, ranks,
     assert (np.linalg.matrix_rank(points.shares, tol=1e-9) <= inputs.ranks).all()
 
 
+@pytest.mark.slow
 def test_a_true_extreme_is_free_of_the_luck_of_the_draw():
     # Every cell has exactly the nominal coverage, so the observed minimum is all noise.
     covariances = np.eye(2) * np.arange(1, 30)[:, None, None, None]

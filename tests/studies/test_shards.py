@@ -48,6 +48,7 @@ def shard(cli, which, out="shards", *more):
     return json.loads(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_merged_shards_are_the_whole_run_and_need_no_code(cli, folder, name):
     write(name)
@@ -81,6 +82,7 @@ def test_shards_take_every_trial_once_in_equal_shares(cells, trials, count):
     assert np.ptp(shares) <= max(trials if cells > 900 else 2, 1e-6 * shares.mean())
 
 
+@pytest.mark.slow
 def test_missing_shards_are_named_and_what_there_is_is_marked_partial(cli, folder):
     write()
     shard(cli, "0/4", "a"), shard(cli, "2/4", "b")
@@ -106,6 +108,7 @@ def test_missing_shards_are_named_and_what_there_is_is_marked_partial(cli, folde
     assert_frame_equal(pd.read_parquet("out/coverage.parquet"), run_study("study.yaml", workers=0), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_overlap_counts_once(cli, folder):
     write()
     for which in ("0/2", "1/2", "1/3"):
@@ -116,6 +119,7 @@ def test_an_overlap_counts_once(cli, folder):
         assert_frame_equal(pd.read_parquet("out/coverage.parquet"), run_study("study.yaml", workers=0), rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_shards_can_be_extended(cli, folder):
     write()
     for more in ([], ["--trials", 90_000]):
@@ -126,6 +130,7 @@ def test_shards_can_be_extended(cli, folder):
     assert_frame_equal(pd.read_parquet("out/coverage.parquet"), expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "code", "words"),
     [
@@ -144,6 +149,7 @@ def test_different_studies_are_not_merged(cli, folder, options, code, words):
     assert not (folder / "out").exists()
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_has_a_status_and_a_report(cli, folder, monkeypatch):
     write("own")
     monkeypatch.setattr(chunks, "SECONDS", 0.03)

@@ -82,6 +82,7 @@ def zeroed_in_the_middle(data):
     return data[:start] + bytes(200) + data[start + 200 :]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "damage"),
     [

@@ -24,6 +24,7 @@ def run(study, out=None):
         return results_frame(runner.run(study, out)), runner.computed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["normal", "lognormal"])
 def test_a_cell_has_the_same_counts_in_any_grid_with_any_methods(distribution):
     def wide(data):
@@ -37,6 +38,7 @@ def test_a_cell_has_the_same_counts_in_any_grid_with_any_methods(distribution):
     assert found["covered"].tolist() == alone["covered"].tolist()
 
 
+@pytest.mark.slow
 def test_cells_and_seeds_get_independent_draws():
     # With one input, T² is the same function of the standard draws in every one of these cells.
     study = {"methods": "tv", "trials": 20_000, "grid": {"n1": 5, "var1": list(range(1, 401))}}
@@ -51,6 +53,7 @@ def test_results_do_not_depend_on_the_chunks(monkeypatch):
     assert_frame_equal(run(MEASURED)[0], expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "new_experiments"),
     [
@@ -73,6 +76,7 @@ def test_an_extended_run_computes_what_is_missing_and_equals_a_fresh_one(tmp_pat
     assert run(start | change, tmp_path)[1] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -104,6 +108,7 @@ def interval(x): return x.mean() - half(x), x.mean() + half(x)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new", "shown"),
     [
@@ -168,6 +173,7 @@ def forget(monkeypatch):
     return lambda *names: [monkeypatch.delitem(sys.modules, name, raising=False) for name in names]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", [lambda data: data[:100], lambda data: data[:-300] + b"?" + data[-299:]])
 def test_a_damaged_chunk_is_set_aside_and_recomputed(tmp_path, damage):
     run(BASE | {"trials": 3000}, tmp_path)
@@ -191,6 +197,7 @@ def test_a_copied_chunk_never_counts_twice_and_a_foreign_one_not_at_all(tmp_path
         assert_frame_equal(run(BASE, tmp_path / "a")[0], expected)
 
 
+@pytest.mark.slow
 def test_an_interrupted_extension_leaves_the_finished_study_usable(tmp_path, monkeypatch):
     expected = run(BASE, tmp_path)[0]
     with monkeypatch.context() as patch:

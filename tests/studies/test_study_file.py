@@ -118,6 +118,7 @@ def test_explicit_matrices_set_the_dimension_and_make_an_axis():
     assert study.grid.find(study.grid.describe(1)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled_studies())
 def test_a_bundled_study_is_listed_and_its_copy_is_the_same_study(cli, tmp_path, name):
     assert json.loads(cli("studies", "--json").out)[name]

@@ -38,6 +38,7 @@ def test_aliases_may_reach_the_same_depth_as_brackets(tmp_path):
     assert data["a19"] == data["b"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", ["  n{}: 3\n", "trial{}: 3\n"])
 def test_the_search_for_problems_ends_when_it_has_plenty(tmp_path, monkeypatch, line):
     sought = []

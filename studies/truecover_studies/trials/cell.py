@@ -172,6 +172,8 @@ class CellTally:
                 trials = judged(Reading(*readings.table[i, e]), truths[e], level, with_tests)
                 totals = totals_of(trials, truths[e], level, procedure.measures, references[i, e])
                 totals["warned"] = _trials_warned(warned)
+                if method.built_in:  # Its pairs are known to be ends.
+                    totals["like_estimate_and_se"] = totals["reversed_pairs"] = 0
                 if i > 0 and "level" not in method.asks_for:
                     with_interval = np.count_nonzero((trials.verdict == COVERED) | (trials.verdict == MISSED))
                     totals["reused_intervals"] = with_interval - totals["from_se"]

@@ -95,6 +95,7 @@ def test_degenerate_resamples_are_counted_not_redrawn():
     assert abs(result.degenerate - 1000) < 4 * np.sqrt(9000 * 8 / 81)  # All three draws are equal once in nine.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["symmetric", "shortest"])
 def test_the_adaptive_number_meets_its_tolerance(method):
     def figures(result):

@@ -41,6 +41,7 @@ def test_each_replicate_is_a_refit(residuals):
     np.testing.assert_allclose(result.replicates, refits[:, 1] * refits[:, 2])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:the residuals are serially correlated")  # By chance, in this sample.
 @pytest.mark.parametrize(("residuals", "factor"), [("raw", np.sqrt(1 - 53 / 364)), ("leverage", 1)])
 def test_raw_residuals_understate_by_a_known_factor(residuals, factor):

@@ -172,6 +172,7 @@ def test_the_highest_harmonic_that_the_points_allow_has_its_peaks_found():
     assert fit.roundness == pytest.approx([0, 4], abs=2 * (1 - np.cos(np.pi / 384)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_the_sense_of_rotation_is_doubted_when_the_other_halves_the_misfit(unit):
     angles, k, rng = np.array([0, 20, 45, 60, 100]), np.arange(2, 9), np.random.default_rng(1)

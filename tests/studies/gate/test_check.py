@@ -19,6 +19,7 @@ def alarms(study, seeds=SEEDS, **options):
     return sum(not check_study(study | {"seed": seed}, workers=0, **options).passed for seed in range(seeds))
 
 
+@pytest.mark.slow
 def test_false_alarms_on_the_boundary_are_within_the_promise():
     count = alarms(EXACT | {"expect": {"tv": {"min": 0.95, "max": 0.95}}})
     print(f"{count} false alarms in {SEEDS} seeds")
@@ -26,6 +27,7 @@ def test_false_alarms_on_the_boundary_are_within_the_promise():
     assert count > SEEDS * 0.02  # Nor is the gate much slacker than it says.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("side", "kind", "sign"), [("min", "shortfall", -1), ("max", "excess", 1)])
 def test_the_measured_power_is_the_printed_one(side, kind, sign):
     study = EXACT | {"expect": {"tv": {side: 0.95, "where": "n1 == 5"}}, "grid": {"n1": 5}}
@@ -43,6 +45,7 @@ def test_the_critical_count_is_scipys(trials, bound, alpha):
     assert binomial.critical_count(trials, bound, alpha) == rejected.sum() - 1
 
 
+@pytest.mark.slow
 def test_the_drift_test_is_fishers_and_has_about_its_printed_power():
     expected = stats.fisher_exact([[930, 70], [1900, 100]], alternative="less").pvalue
     assert binomial.drift_p_value(930, 1000, 1900, 2000) == pytest.approx(expected)
@@ -127,6 +130,7 @@ def test_the_command_reports_a_failure_and_its_replay_gives_the_same_figure(cli,
     assert json.loads(cli("check", study, "--workers", 0, "--cell", "n1=30", "--json").out)["passed"]
 
 
+@pytest.mark.slow
 def test_assert_coverage_names_the_worst_cell():
     def normal_interval(x):
         return x.mean() - 1.96 * stats.sem(x), x.mean() + 1.96 * stats.sem(x)

@@ -85,12 +85,14 @@ def documented():
     return {row.split("|")[1].strip(): row.split("|")[2].replace("`", "").strip().split(", ") for row in rows}
 
 
+@pytest.mark.slow
 def test_the_sound_library_passes_every_check(baseline):
     checks = {check for row in documented().values() for check in row}
     assert len(documented()) >= 10
     assert not [check for check in checks if catches(check, None, baseline)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", documented())
 def test_each_fault_is_caught_as_documented(fault, baseline):
     assert [check for check in documented()[fault] if not catches(check, fault, baseline)] == []

@@ -40,6 +40,7 @@ def test_each_measure_of_a_normal_mean_has_its_closed_form():
         assert row[f"{name}_left_out"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("distribution", ["normal", "lognormal(0.6)"])
 def test_each_error_is_the_spread_over_independent_cells(distribution):
     cells = 600
@@ -67,6 +68,7 @@ def test_moments_merge_to_those_of_the_whole():
     assert found == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("truth", "bias"), [(1e9, 0), (0, 1e9)])
 def test_an_offset_of_a_billion_spreads_costs_no_accuracy(monkeypatch, truth, bias):
     def study(truth, bias):
@@ -168,6 +170,7 @@ def proportion(x, level, method):
     return proportion_confint(x, 20, 1 - level, method)
 
 
+@pytest.mark.slow
 def test_widths_of_zero_count():
     methods = {"ci": {"function": batched(proportion), "method": ["normal", "jeffreys"]}}
     with pytest.warns(RunWarning, match="regions of no size"):

@@ -32,6 +32,7 @@ def test_hc3_mends_the_coefficient_that_the_noise_depends_on():
     assert robust["model_se"] == pytest.approx(robust["empirical_se"], abs=4 * robust["empirical_se_se"])
 
 
+@pytest.mark.slow
 def test_the_pooled_test_has_the_noncentral_power_and_only_welchs_keeps_its_size(cli, tmp_path):
     found = example("welch")(tmp_path)
     for row in found.dropna(subset="exact").itertuples():

@@ -51,6 +51,7 @@ def states():
     return pickle.dumps(global_generators()[0].get_state()), random.getstate()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_global_generator_gives_one_result_and_is_left_as_it_was(tmp_path, monkeypatch, name):
     study, before = SAMPLE | STUDIES[name], states()
@@ -68,6 +69,7 @@ def test_a_global_generator_gives_one_result_and_is_left_as_it_was(tmp_path, mon
     assert run_study(study | {"seed": 2}, workers=0)["bias"].item() != expected["bias"].item()
 
 
+@pytest.mark.slow
 def test_threads_do_not_disturb_each_others_global_numbers_or_warnings():
     def method(x):
         if (value := random.gauss(0, 1)) > 1:

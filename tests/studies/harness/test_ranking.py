@@ -49,6 +49,7 @@ def test_each_level_has_a_ranking_of_its_own():
         plot_ranges(results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["conditional", "quasi"])
 def test_the_verdict_is_that_of_the_estimate_in_the_table(estimator):
     study = {"methods": ["chi2", "ky"], "estimator": estimator, "trials": 4096, "grid": {"n1": 60, "n2": 60}}

@@ -48,6 +48,7 @@ def kernel_for(names, p, dofs, level, measures=()):
     return kernel.Kernel([BUILT_IN[name].rule(p, dofs, level) for name in names], p, dofs, measures)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "dofs", "level"), CASES)
 def test_verdict_volume_and_dof_of_every_method(p, dofs, level):
     errors, estimated = kernel.draw(KEY, true_covariances(p, len(dofs)), dofs, 0, 1)
@@ -61,6 +62,7 @@ def test_verdict_volume_and_dof_of_every_method(p, dofs, level):
         assert_allclose(found[DOF], expected[DOF], rtol=1e-6, err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "dofs", "level"), CASES)
 def test_the_fused_loop_with_its_screen_gives_the_engines_verdicts(p, dofs, level):
     true = true_covariances(p, len(dofs))
@@ -76,6 +78,7 @@ def test_the_fused_loop_with_its_screen_gives_the_engines_verdicts(p, dofs, leve
     assert_array_equal(covered(7, 4000), (expected[7:4000] == COVERED).sum(axis=0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("p", "dofs"), [(2, (1, 1)), (2, (1, INF)), (3, (1, 1)), (3, (2, 2)), (4, (2, 3, 1)), (3, (1, 9))]
 )

@@ -35,6 +35,7 @@ def test_single_precision_logarithm():
     assert relative_error(mapped(elementary.log32, x), np.log(x.astype(float))) < 3e-7
 
 
+@pytest.mark.slow
 def test_single_precision_sine_and_cosine():
     x = np.r_[np.linspace(-np.pi / 4, np.pi / 4, 10**6), np.geomspace(1e-9, 0.1, 1000)].astype(np.float32)
     exact = np.column_stack([np.sin(x.astype(float)), np.cos(x.astype(float))])
@@ -107,6 +108,7 @@ def assert_distributed(x, law, deepest):
             assert stats.binomtest(int(beyond), len(x), tail).pvalue > ALPHA
 
 
+@pytest.mark.slow
 def test_normal_variates():
     assert_distributed(sample(0, 40_000), stats.norm(), deepest=6)
 
@@ -122,6 +124,7 @@ def test_chi_variates_where_single_precision_is_too_coarse_for_fine_bins():
     assert abs(x.var() - 1) < 4 * np.sqrt(2 / len(x))
 
 
+@pytest.mark.slow
 def test_rows_lanes_and_blocks_are_independent():
     x = sample(0, 4000).astype(float)
     pairs = [(x[0::2], x[1::2]), (x[:-2], x[2:]), *((x[:, :-lag], x[:, lag:]) for lag in (1, 2, 64))]
@@ -130,6 +133,7 @@ def test_rows_lanes_and_blocks_are_independent():
             assert stats.pearsonr(a.ravel() ** power, b.ravel() ** power).pvalue > ALPHA
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("p", "dofs"), [(2, (2, 9)), (3, (4, 50)), (4, (2, np.inf))])
 def test_experiments_are_normal_and_wishart(p, dofs):
     rng = np.random.default_rng(p)

@@ -100,6 +100,7 @@ def test_drifting_readings_get_a_warning(cases, region):
     assert "serial correlation 0.97" in region("drifting.csv")["stderr"]
 
 
+@pytest.mark.slow
 def test_drift_is_found_in_one_column_of_one_group(region, write):
     x, y = np.random.default_rng(1).normal(size=(2, 60))
     groups = np.tile(["a", "b"], 30)

@@ -30,6 +30,7 @@ def test_gum_h2(cli, region):
         assert part in text
 
 
+@pytest.mark.slow
 def test_region_loads_neither_dask_nor_numba():
     code = (
         "import sys\nfrom truecover_studies.cli import main\ntry: main()\nfinally: print(*sys.modules, file=sys.stderr)"
@@ -51,6 +52,7 @@ def test_a_difference_of_means_is_welchs_interval(region, method):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [name for name in METHOD_NAMES if name != "gauss"])
 def test_every_method_states_and_tests_its_region(cli, region, method):
     result = region(*PAIR, "--method", method)
@@ -144,6 +146,7 @@ def test_monte_carlo_warns_only_of_a_curved_model(cli, write):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "label"),
     [([*PAIR, "--columns", "x"], "x"), ([SWEEP, "--by", "frequency"], "Im S11"), (H2[:1], "phi (rad)")],

@@ -82,6 +82,7 @@ def test_a_weighted_trend_against_pandas(result):
     assert found["slope"] == pytest.approx(np.linalg.lstsq(design, means["mean"] * np.sqrt(means["count"]))[0][0])
 
 
+@pytest.mark.slow
 def test_the_trend_warns_of_serial_correlation_and_allows_for_it(result):
     found = result("trend", OZONE)
     assert any("serially correlated" in warning for warning in found["warnings"])
@@ -90,6 +91,7 @@ def test_the_trend_warns_of_serial_correlation_and_allows_for_it(result):
     assert found["ar1"]["interval"][0] < found["gaussian"]["interval"][0] < 0.4 < found["ar1"]["interval"][1]
 
 
+@pytest.mark.slow
 @real_data
 def test_marylebone_road(result):
     options = "--column", "o3", "--last-year", 2004, "--residuals", "raw", "--resamples", 100_000
@@ -98,6 +100,7 @@ def test_marylebone_road(result):
     assert found["u"] == pytest.approx(0.0747, abs=0.00005 + 4 * 0.0747 / np.sqrt(200_000))
 
 
+@pytest.mark.slow
 @real_data
 def test_uk_air_downloads(result):
     files = sorted(DATA.glob("ukair-*.csv"))
@@ -125,6 +128,7 @@ def test_a_perfect_component_is_said_to_be_inflated_by_noise(result, tmp_path):
     assert found["angles"] == angles.tolist()
 
 
+@pytest.mark.slow
 def test_a_reversal_gives_profiles_but_no_interval(result, tmp_path):
     traces = exact_traces(np.array([0, 180]), 72, 4, 0)
     pd.DataFrame(traces.T, columns=[0, 180]).to_csv(tmp_path / "a.csv", index=False)
@@ -134,6 +138,7 @@ def test_a_reversal_gives_profiles_but_no_interval(result, tmp_path):
     np.testing.assert_allclose(pd.read_csv(tmp_path / "p.csv")["component"], (traces[0] - traces[1]) / 2, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [("bootstrap", PARTICLES), ("trend", OZONE), ("roundness", TRACES)])
 def test_text_and_figure_follow_the_seed(cli, tmp_path, command):
     first = cli(*command, "--resamples", 200, "--plot", tmp_path / "a.png")
@@ -144,6 +149,7 @@ def test_text_and_figure_follow_the_seed(cli, tmp_path, command):
     assert one | {"seed": 2} != other
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

@@ -146,6 +146,7 @@ def test_quoted_dates_and_a_row_of_gaps(result):
     assert (found["means"], found["slope"]) == (35, pytest.approx(np.linalg.lstsq(design, ozone)[0][0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("phi", "phi2", "year_sd", "words"),
     [(0.3, 0, 2, "the years differ more"), (0, 0.5, 0, "longer memory"), (0.999, 0, 0, "too short to fix")],

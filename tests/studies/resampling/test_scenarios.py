@@ -23,6 +23,7 @@ def test_the_truth_of_a_skewed_sample(sigma):
     assert stats.kstest(drawn.data[0].values, truth.cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [{"phi2": 0, "year_sd": 0}, {"phi2": 0.6, "year_sd": 0.7}])
 def test_the_true_variance_of_a_slope(noise):
     drawn = SeasonalSeries().draw({"years": 4, "parts": 6, "phi": 0.6, **noise}, np.random.default_rng(1), 2000)
@@ -48,6 +49,7 @@ def test_the_ar1_trend_interval_holds_where_blocks_do_not():
     assert results["ci_high"]["blocks"] < 0.95
 
 
+@pytest.mark.slow
 def test_for_normal_data_the_symmetric_interval_covers_like_a_z_interval():
     results = coverage("skewed-sample", ["symmetric", "student"], 1000, n=8, sigma=0)
     expected = 1 - 2 * stats.t.sf(stats.norm.ppf(0.975) * np.sqrt(7 / 8), 7)
@@ -55,16 +57,19 @@ def test_for_normal_data_the_symmetric_interval_covers_like_a_z_interval():
     assert stats.binomtest(results["covered"]["student"], 1000, 0.95).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_the_gaussian_trend_interval_is_exact_for_white_noise():
     results = coverage("seasonal-trend", ["gaussian"], 2000, years=3, parts=4)
     assert stats.binomtest(results["covered"]["gaussian"], 2000, 0.95).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_blocks_recover_coverage_that_correlation_takes_away():
     results = coverage("seasonal-trend", ["raw", "blocks"], 300, years=20, parts=12, phi=0.7, resamples=200)
     assert results["ci_high"]["raw"] < results["ci_low"]["blocks"]
 
 
+@pytest.mark.slow
 def test_only_the_bound_covers_a_nearly_perfect_component():
     grid = {"traces": 12, "points": 90, "component": 0.5, "phi": 0.7, "resamples": 100}
     results = coverage("roundness-traces", ["independence", "symmetric", "bound"], 150, **grid)

@@ -276,6 +276,7 @@ def test_numbers_read_as_python_writes_them(z):
         assert number(repr(value).replace(".", ",").replace("j", "i"), ",") == value
 
 
+@pytest.mark.slow
 def test_a_real_download():
     path = Path(__file__).parents[4] / "shared" / "data" / "ukair-marylebone-2022.csv"
     if not path.exists():
