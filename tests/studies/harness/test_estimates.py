@@ -68,7 +68,6 @@ def test_moments_merge_to_those_of_the_whole():
     assert found == pytest.approx(expected, rel=1e-6)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("truth", "bias"), [(1e9, 0), (0, 1e9)])
 def test_an_offset_of_a_billion_spreads_costs_no_accuracy(monkeypatch, truth, bias):
     def study(truth, bias):
@@ -78,7 +77,9 @@ def test_an_offset_of_a_billion_spreads_costs_no_accuracy(monkeypatch, truth, bi
         return run(scenario=scenario, grid={}, trials=3000).iloc[0]
 
     plain = study(0, 0)
-    monkeypatch.setattr(chunks, "SECONDS", 1e-4)
+    # Each merge rounds a mean of 10⁹ by up to 6e-8, so the number of chunks must not depend on the clock.
+    monkeypatch.setattr(chunks, "SECONDS", 1e-6)
+    monkeypatch.setattr(chunks.ChunkCutter, "_end_of_piece", lambda self, start, trials: (start // 256 + 1) * 256)
     offset = study(truth, bias)
     assert offset["bias"] - bias == pytest.approx(plain["bias"], abs=1e-6)
     for name in ("bias_se", "empirical_se", "empirical_se_se", "model_se", "width", "width_se"):
