@@ -156,7 +156,13 @@ class _Sheet:
     def fill_batch(self, first: int, stop: int) -> None:
         which = slice(first, stop)
         try:
-            self._write(self.caller.call(self.trials, which, self.level), which)
+            result = self.caller.call(self.trials, which, self.level)
+            if self._is_plain_pair(result, stop - first):
+                columns = self._columns(which)
+                self.table[0, _FORM, columns] = float(Form.PLAIN_PAIR)
+                self.table[0, _LOW, columns], self.table[0, _HIGH, columns] = result
+            else:
+                self._write(result, which)
         except (Exception, SystemExit) as error:
             self._raise_if_fatal(error, which)
             if stop - first > 1:  # Halve the batch until only the trials at fault are left.
@@ -166,6 +172,13 @@ class _Sheet:
             else:
                 self._fail(error, first)
         self._note_warnings(which)
+
+    def _is_plain_pair(self, result: Any, trials: int) -> bool:
+        """The commonest result of a batch, for which the general way would cost a tenth of SciPy's t interval."""
+        truth = self.trials.truths.get(UNNAMED)
+        if truth is None or truth.dimension != 1 or type(result) is not tuple or len(result) != 2:
+            return False
+        return all(type(end) is np.ndarray and end.dtype == np.float64 and end.shape == (trials,) for end in result)
 
     def refuse_pooled_se(self) -> None:
         """One standard error for a whole batch may be a known one. It is a mistake if it changes with the batch."""
