@@ -67,7 +67,7 @@ def main():
         print(f"one experiment at a time, {label}: {loop:.1f} µs plain, {study:.1f} µs in a study, {study - loop:+.1f}")
         met.append(study - loop <= 15)
     for label, measures in (("coverage", []), ("with width and misses", ["width", "misses"])):
-        loop, study = per_trial(plain_student, batch, batched(student), 200 * BLOCK, measures=measures)
+        loop, study = per_trial(plain_student, batch, batched(student), 400 * BLOCK, measures=measures)
         print(f"SciPy's batched t, {label}: {loop:.2f} µs plain, {study:.2f} in a study, {study / loop - 1:+.0%}")
         met.append(bool(measures) or study <= 1.2 * loop)
     return all(met)

@@ -24,7 +24,7 @@ from .methods import Method
 from .reading import Reading
 from .tally import TRIAL_ROW, TRIAL_VALUES, Tally
 
-_JUDGED_TOGETHER = 16 * BLOCK  # Spreads the fixed cost of NumPy's calls.
+_JUDGED_TOGETHER = 32 * BLOCK  # Spreads the fixed cost of NumPy's calls.
 _SECONDS_PER_STEP = 0.1
 _FASTEST_GROWTH = 64
 

@@ -5,7 +5,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -22,6 +22,8 @@ from .scenarios.base import Scenario, Unrandom, is_unused
 
 _SECONDS = 0.05
 """Experiments drawn one at a time are held only for this much drawing, which bounds their memory."""
+_SECONDS_AHEAD = 0.003
+"""Quick blocks are drawn several in a row, while the code for that is still in the processor's cache."""
 _ONE_AT_A_TIME = 5  # The purpose of these streams, after those of `isolation`.
 _FROM_RNG = "draw must take its random numbers from rng, or else its trials may repeat"
 
@@ -41,6 +43,8 @@ class Drawer:
     def trials(self, cell: Cell, key: Keys, numbers: range, warned: list[Event] | None = None) -> Iterator[Trials]:
         """The trials in consecutive groups. The scenario's warnings go into ``warned``."""
         draw = self._block if self.is_batched else self._several
+        ready: list[Trials] = []
+        began = time.perf_counter()
         while numbers:
             try:
                 trials, warnings = draw(cell, key, numbers)
@@ -49,8 +53,13 @@ class Drawer:
                 raise InputError(f"the scenario cannot draw the cell {cell}: {cause}") from error
             if warned is not None:
                 warned += warnings
-            yield trials
             numbers = numbers[len(trials) :]
+            is_quick = time.perf_counter() - began < _SECONDS_AHEAD
+            if numbers and is_quick and _is_plain(trials):
+                ready.append(replace(trials, data=trials.data.copy("K")))  # The scenario may use its array again.
+            else:
+                yield from (*ready, trials)
+                ready, began = [], time.perf_counter()
 
     def _block(self, cell: Cell, key: Keys, numbers: range) -> tuple[Trials, list[Event]]:
         """The wanted part of the block that holds the first trial."""
@@ -115,6 +124,12 @@ class Drawer:
         if not _alike([first, again()]):
             raise InputError(_FROM_RNG)
         return [UserWarning("it drew nothing from rng, so all of its trials may be the same")]
+
+
+def _is_plain(trials: Trials) -> bool:
+    """One array of numbers, and truths that are single numbers."""
+    is_array = type(trials.data) is np.ndarray and not trials.data.dtype.hasobject
+    return is_array and all(type(truth.given) in (int, float) for truth in trials.truths.values())
 
 
 def _trial_seeds(key: Keys, numbers: range) -> Any:
