@@ -135,7 +135,7 @@ def from_batch(drawn: Experiments, cell: Cell, key: Keys, numbers: range) -> Tri
     for part in batch_parts(drawn.data):
         if (length := len(part.value if isinstance(part, Budget) else part)) != len(numbers):
             raise InputError(f"the first axis of the data must be the trial, of length {len(numbers)}, not {length}")
-    if type(drawn.truth) in _NUMBER and drawn.covariance is None:  # The commonest case, quickly.
+    if isinstance(drawn.truth, float | int) and drawn.covariance is None:  # The commonest case, quickly.
         return Trials(drawn.data, True, {UNNAMED: _fixed_truth(drawn.truth, len(numbers))}, cell, key, numbers)
     varies = drawn.truth is None
     given = by_estimand(drawn.truths if varies else drawn.truth)
