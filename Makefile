@@ -13,6 +13,7 @@ quick: $(READY)  ## The tests to run on each edit.
 	$(PYTEST) -m "not slow" tests engine studies
 
 test: $(READY)
+	$(BIN)/python -m compileall -q engine studies  # Many tests start a process, which may not be allowed to do this.
 	$(PYTEST)
 
 test-deep: $(READY)  ## The property tests again, with 2,000 fresh examples each.

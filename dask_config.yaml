@@ -22,12 +22,16 @@ truecover:
 distributed:
   scheduler:
     allowed-failures: 5   # A chunk may outlive this many of its workers.
+    work-stealing: false  # truecover itself chooses each chunk's worker.
+    active-memory-manager:
+      start: false
   worker:
     profile:
       enabled: false      # Sampling compiled code tells nothing, and costs time.
     memory:
       spill: false        # Results are small and leave at once.
       target: false
+      monitor-interval: 250ms
   admin:
     tick:
       interval: 250ms     # With a worker on every core, each wake-up is taken from the kernel.

@@ -52,13 +52,13 @@ cli.main(["report", "out"])
 @pytest.mark.slow
 def test_a_second_process_loads_the_kernel_from_the_cache(tmp_path):
     code = """
-from truecover_studies.kernel import driver as kernel
 from truecover_studies import run_study
-run_study({"methods": "tv", "trials": 9, "grid": {"n1": 3}}, workers=0)
-print(len(kernel.loops.tally_cells.stats.cache_hits), len(kernel.loops.tally_cells.stats.cache_misses))
+from truecover_studies.support import notices
+with notices.redirected(lambda: print("compiling")):
+    run_study({"methods": "tv", "trials": 9, "grid": {"n1": 3}}, workers=0)
 """
     python(code, tmp_path)
-    assert python(code, tmp_path).split() == ["1", "0"]
+    assert python(code, tmp_path) == ""
 
 
 @pytest.mark.slow

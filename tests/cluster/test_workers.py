@@ -21,6 +21,7 @@ from laboratory.lab import wait_for
 from truecover_studies.running.cluster import connect
 from truecover_studies.running.crashed import Crashed
 from truecover_studies.running.dispatch import Dispatcher
+from truecover_studies.support import notices
 from truecover_studies.support.errors import RunError, RunWarning
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Mismatched versions", "ignore:waiting for workers")]
@@ -230,21 +231,25 @@ def test_a_worker_that_someone_else_keeps_busy_holds_up_nothing(lab):
         assert theirs.status == "pending"
 
 
-def test_compiling_is_no_stall(lab, capsys):
+def test_compiling_is_no_stall_and_is_named_as_the_reason(lab, capsys):
     def compiles(_):
         import numba
+
+        from truecover_studies.kernel.machine_code import load_or_compile
 
         function = numba.njit(lambda x: -x)
         usual = function.compile
         function.compile = lambda signature: time.sleep(1.5) or usual(signature)
+        load_or_compile([(function, numba.int64(numba.int64))])
         return function(-1)
 
+    notices._print_once.cache_clear()
     lab.scheduler()
     lab.worker()
     with dispatcher(lab, stall="0.3s") as calls, warnings.catch_warnings():
         warnings.filterwarnings("error", "still waiting")
         assert mapped(calls, compiles, [0]) == {0: 1}
-    assert "waiting for the workers to compile" in capsys.readouterr().err
+    assert "compiling the kernel" in capsys.readouterr().err
 
 
 def test_a_workers_own_oserror_is_not_a_lost_scheduler(lab):

@@ -4,11 +4,12 @@ import errno
 import os
 import sys
 
+import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
 from truecover_studies.files.locking import locked
-from truecover_studies.kernel import compile
+from truecover_studies.kernel import compile, machine_code
 from truecover_studies.support import machine
 from truecover_studies.support.errors import RunError, RunWarning
 
@@ -72,9 +73,10 @@ def cache(tmp_path, monkeypatch):
 
 def comes_from_the_cache(argument=21):
     """In a new process, as far as Numba can tell."""
-    function = compile.entry_point(double)
+    function, kind = compile.cached(double), numba.typeof(argument)
+    machine_code.load_or_compile([(function, kind(kind))])
     assert function(argument) == 2 * argument
-    return bool(function.stats.cache_hits)
+    return not function.stats.cache_misses
 
 
 def zeroed_in_the_middle(data):

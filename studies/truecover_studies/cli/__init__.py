@@ -6,6 +6,7 @@ A command imports what it needs when it runs, so that ``--help`` and ``region`` 
 import sys
 import traceback
 import warnings
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +16,6 @@ from truecover import InputError, TruecoverError, __version__
 
 from ..support.errors import RunError, RunWarning
 from ..support.signals import interruptible
-from . import bootstrap, check, gather, probability, region, report, reproduce, roundness, run, search, trend
 from .common import BAD_INPUT, UNFINISHED, warn
 from .streams import forgiving_streams
 
@@ -39,16 +39,32 @@ def _interrupted(interrupt: KeyboardInterrupt) -> str:
     return " ".join([f"interrupted{cause}.", *getattr(interrupt, "__notes__", [])])
 
 
-app = typer.Typer(
-    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+_MODULES = {
+    "region": "region",
+    **dict.fromkeys(("audit", "worst-case"), "search"),
+    **{name: name for name in ("probability", "bootstrap", "trend", "roundness", "run")},
+    **dict.fromkeys(("status", "merge"), "gather"),
+    **dict.fromkeys(("studies", "replay"), "run"),
+    **{name: name for name in ("report", "check", "reproduce")},
+}
+"""Of each command, in the order of the help."""
 
-for _command in (
-    *(region.region, search.audit, search.worst_case, probability.probability),
-    *(bootstrap.bootstrap, trend.trend, roundness.roundness),
-    *(run.run, gather.status, gather.merge, run.studies, run.replay, report.report, check.check, reproduce.reproduce),
-):
-    app.command()(_command)
+
+def _application(first_argument: str = "") -> typer.Typer:
+    """With only the command that the argument names, if it names one. Loading all takes a fifth of a second."""
+    app = typer.Typer(
+        cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_root)
+    for name in [first_argument] if first_argument in _MODULES else _MODULES:
+        app.command()(getattr(import_module(f"{__name__}.{_MODULES[name]}"), name.replace("-", "_")))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    if name != "app":
+        raise AttributeError(name)
+    return _application()
 
 
 def _show_version(asked: bool) -> None:
@@ -57,7 +73,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
@@ -75,6 +90,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = lambda message, *_, **__: warn(str(message))
         try:
             try:
+                app = _application(*(sys.argv[1:] if arguments is None else arguments)[:1])
                 app(arguments, prog_name="truecover")
             finally:
                 sys.stdout.flush()  # A full disk may show only now.

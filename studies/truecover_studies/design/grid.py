@@ -41,6 +41,17 @@ def show_cell(cell: Cell) -> str:
     return ",".join(f"{name}={show_value(value)}" for name, value in cell.items())
 
 
+class _Packed(dict[str, Any]):
+    """Each column as some values, and the index that picks the cells' own from them."""
+
+    def __reduce__(self) -> Any:
+        return _unpack, (dict(self),)
+
+
+def _unpack(tables: Mapping[str, Any]) -> Columns:
+    return {name: values[index] for name, (values, index) in tables.items()}
+
+
 class Grid:
     """The cells in order: each listed cell, crossed with the other axes, of which the last changes fastest."""
 
@@ -68,13 +79,21 @@ class Grid:
     def subset(self, cells: Indices) -> "Grid":
         grid = copy.copy(self)
         grid.places = self.places[cells]
+        vars(grid).pop("_all_positions", None)
         return grid
 
-    def _positions(self, cells: Indices) -> dict[str, Indices]:
-        positions, rest = {}, self.places[cells]
+    @cached_property
+    def _all_positions(self) -> dict[str, NDArray[Any]]:
+        """Each cell's position on each axis: usually a byte."""
+        positions, rest = {}, self.places.astype(np.uint32)
         for name in reversed(self.crossed):
-            rest, positions[name] = np.divmod(rest, len(self.axes[name]))
+            size = len(self.axes[name])
+            rest, position = np.divmod(rest, size)
+            positions[name] = position.astype(np.min_scalar_type(size))
         return positions | {name: listed[rest] for name, listed in self.listed.items()}
+
+    def _positions(self, cells: Indices) -> dict[str, Indices]:
+        return {name: positions[cells].astype(np.intp) for name, positions in self._all_positions.items()}
 
     def labels(self, cells: Indices) -> dict[str, NDArray[Any]]:
         """The cells' values on the grid's own axes."""
@@ -84,6 +103,15 @@ class Grid:
     def columns(self, cells: Indices) -> Columns:
         """The labels, and the defaults of the other parameters."""
         return {name: np.full(len(cells), value) for name, value in self.defaults.items()} | self.labels(cells)
+
+    def columns_to_send(self, cells: Indices) -> Any:
+        """Pickled, this takes a byte for most values. Unpickled, it is the `columns`."""
+        first = np.zeros(len(cells), np.uint8)
+        tables: dict[str, Any] = {name: (np.array([value]), first) for name, value in self.defaults.items()}
+        for name, values in self.axes.items():
+            positions = self._all_positions[name][cells]
+            tables[name] = (values, positions) if len(values) < len(cells) else (values[positions], ...)
+        return _Packed(tables)
 
     def describe(self, cell: int) -> str:
         """As ``--cell`` takes it. A matrix that every cell has is too long to repeat."""
@@ -113,8 +141,10 @@ class Grid:
             default: Any = self.defaults.get(parent := self.parameters[name].inherits or name)
             if parent != name and parent in self.axes:
                 default = self.axes[parent][positions[parent]]
-            counts = True if default is None else values[positions[name]] != default
-            keys += self._terms[name][positions[name]] * np.reshape(counts, (-1, 1))
+            terms = self._terms[name].take(positions[name], axis=0)
+            if default is not None:
+                terms[values[positions[name]] == default] = 0
+            keys += terms
         return keys
 
     @cached_property

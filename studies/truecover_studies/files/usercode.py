@@ -1,5 +1,7 @@
 """Users' own functions and classes: loading them by name, and sending them to workers that lack the file."""
 
+import atexit
+import gc
 import importlib
 import importlib.util
 import io
@@ -61,6 +63,7 @@ def load_object(spec: str, folder: Path | None = None) -> Any:
     else:
         file = next((base / f"{module_name}.py" for base in folders if (base / f"{module_name}.py").is_file()), None)
 
+    atexit.unregister(gc.freeze)  # The command's quick exit would not flush the files that this code leaves open.
     # The folders stay on the path, as a script's own does: a function may import its neighbours when it is called.
     sys.path[:0] = [str(base) for base in folders if str(base) not in sys.path]
     importlib.invalidate_caches()

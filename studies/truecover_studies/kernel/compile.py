@@ -12,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from truecover import linalg
 
@@ -24,7 +26,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # multiply-adds in its place, every processor draws the same bits. No reference counting (_nrt): the kernel allocates
 # nothing, and counting references to array views would cost more than the arithmetic on them.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True}  # Saves compile time; Python cannot call such a function.
+
+
+class _OnlyForLinking(JITCodeLibrary):
+    """Numba would optimise a callee and make machine code of it, and then do both again within each of its callers."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _CalleeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        state.library, state.flags.no_compile = _OnlyForLinking(state.targetctx.codegen(), function.__name__), True
+        result = super().compile_extra(function)
+        name = bytearray().copy  # Numba knows a compiled function by a built-in one, which nothing will call.
+        state.targetctx.insert_user_function(name, result.fndesc, [result.library])
+        return result._replace(entry_point=name)
+
+
+_INTERNAL: dict[str, Any] = {"no_cpython_wrapper": True, "pipeline_class": _CalleeCompiler}
 
 
 def compiled(function: Function) -> Function:
@@ -44,10 +68,10 @@ def spliced(function: Function) -> Function:
     return cast(Function, numba.njit(function, inline="always", **_OPTIONS | _INTERNAL))
 
 
-def entry_point(function: Function) -> Function:
-    """A function that Python calls. It is compiled on first use, and kept on disk if any cache folder is writable."""
-    dispatcher: Any = numba.njit(function, **_OPTIONS)
-    if not numba.config.DISABLE_JIT and (folder := cache_folder()):  # type: ignore[attr-defined]
+def cached(function: Function, **options: Any) -> Function:
+    """An entry point, which Python calls, or a step. Its code is kept on disk if any cache folder is writable."""
+    dispatcher: Any = numba.njit(function, **_OPTIONS | options)
+    if folder := cache_folder():
         with suppress(RuntimeError):  # Numba found nowhere to write.
             dispatcher._cache = MachineCodeCache(function, folder)
     return cast(Function, dispatcher)

@@ -28,6 +28,17 @@ def _reinterpret(_context: Any, x: Any) -> Any:
     return _TWINS[x](x), generate
 
 
+@intrinsic
+def _store_word(_context: Any, array: Any, index: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        place = builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
+        builder.store(arguments[2], builder.bitcast(place, arguments[2].type.as_pointer()), align=1)
+
+    return types.none(array, index, word), generate
+
+
+store_word: Any = _store_word
+"""Write a word over the narrower elements of an array, from an index on."""
 fma: Any = _fma
 """a·b + c with one rounding, in the precision of a."""
 reinterpret: Any = _reinterpret
@@ -55,6 +66,7 @@ _ATANH = tuple(2 / (2 * k + 1) for k in reversed(range(10)))
 _EXP = tuple(1 / math.factorial(k) for k in reversed(range(13)))
 _LN2 = math.log(2)
 _ROOT_HALF32, _ROOT_HALF = int(f32(0.5**0.5).view(np.int32)), int(np.float64(0.5**0.5).view(np.int64))
+_RECIPROCAL_CUBE_ROOT = 0x54A23000  # Less a third of a float's bits, it gives those of x^(−⅓) within 3.5%.
 _TINY = float(np.finfo(float).tiny)
 
 
@@ -70,6 +82,15 @@ def log32(x: Any) -> Any:
 def sin_cos32(x: Any) -> tuple[Any, Any]:
     """sin x and cos x for a float32 with |x| ≤ π/4, to a relative error of 2e-7."""
     return x * _horner(x * x, _SIN32), _horner(x * x, _COS32)
+
+
+@inlined
+def cube_root32(x: Any) -> Any:
+    """∛x for a float32 from 1 to 1e30, to a relative error of 3e-5: two of Newton's steps towards its reciprocal."""
+    y = reinterpret(np.int32(_RECIPROCAL_CUBE_ROOT - np.int32(f32(reinterpret(x)) * f32(1 / 3))))
+    for _ in range(2):
+        y *= fma(f32(-1 / 3) * x * y, y * y, f32(4 / 3))
+    return x * y * y
 
 
 @inlined

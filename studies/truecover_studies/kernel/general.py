@@ -7,8 +7,9 @@ import numpy as np
 from truecover.linalg import SINGULAR
 
 from .compile import Array, compiled, spliced
-from .elementary import exp, fma
+from .elementary import exp, fma, log
 from .tile import (
+    FIRST,
     GV,
     LOG_DETERMINANT,
     NVM,
@@ -18,12 +19,17 @@ from .tile import (
     TRACE_OF_SQUARE,
     TV,
     YAO,
+    Draws,
+    Rules,
     Tile,
     add_dot,
     add_product,
     add_scaled,
+    assembling_step,
+    cholesky,
     fill,
     invert,
+    judging_step,
     lower,
 )
 
@@ -34,9 +40,10 @@ def _widen(row: Array, out: Array) -> None:
         out[t] = row[t]
 
 
-@compiled
-def assemble(z: Array, bartlett: Array, offset: int, root: Array, factors: Array, tile: Tile) -> None:
-    """Turn a tile of standard draws, from an offset, into experiments: d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
+@assembling_step
+def assemble(draws: Draws, offset: int, root: Array, factors: Array, tile: Tile) -> None:
+    """d = root·z and uᵢ = (GᵢAᵢ)(GᵢAᵢ)ᵀ."""
+    z, bartlett = draws
     p, variate, product = len(root), tile.rows[0], tile.matrices[0]
     fill(tile.radius, 0.0)
     for k in range(p):
@@ -57,50 +64,58 @@ def assemble(z: Array, bartlett: Array, offset: int, root: Array, factors: Array
         for j in range(p):
             for k in range(j + 1):
                 fill(tile.u[i, j, k], 0.0)
-                add_dot(tile.u[i, j, k], 1.0, product[j], product[k], 0, k + 1)
+                add_dot(tile.u[i, j, k], 1.0, product[j], product[k], FIRST, k + 1)
 
 
-@compiled
-def t_squared(tile: Tile) -> None:
+@judging_step
+def t_squared(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
     """T² and log det u. It leaves u's whitening in ``matrices[1]``, and the whitened error in ``matrices[2, 0]``."""
     total, columns, z = tile.matrices[0], tile.matrices[1], tile.matrices[2, 0]
     out, condition, p = tile.statistics[T_SQUARED], tile.rows[0], len(z)
     _sum_inputs(tile.u, total)
-    invert(total, columns, tile.statistics[LOG_DETERMINANT], condition)
+    cholesky(total, columns, tile.statistics[LOG_DETERMINANT])
+    invert(total, columns, condition)
     for t in range(TILE):
         out[t] = 0.0 if condition[t] < SINGULAR else np.nan
     for j in range(p):
         fill(z[j], 0.0)
         for k in range(j + 1):
             add_product(z[j], 1.0, columns[k, j], tile.error[k])
-    add_dot(out, 1.0, z, z, 0, p)
+    add_dot(out, 1.0, z, z, FIRST, p)
 
 
-@spliced
-def general_statistics(tile: Tile, weights: Array, wanted: Array) -> None:
-    """T², log det u and the wanted statistics. ``weights`` holds 1/νᵢ."""
-    u, statistics, rows = tile.u, tile.statistics, tile.rows
-    total, columns, z = tile.matrices[0], tile.matrices[1], tile.matrices[2, 0]
-    t_squared(tile)
-    if wanted[TV] or wanted[NVM]:
-        _sum_inputs(u, total)
-    if wanted[TV]:
-        _matched(u, total, weights, 0.5, 1.0, statistics[TV], rows)
-    if wanted[NVM]:
-        _matched(u, total, weights, 1.0, 0.0, statistics[NVM], rows)
-    if wanted[YAO] or wanted[SQUARED_TRACE] or wanted[TRACE_OF_SQUARE]:
-        _whiten(u, columns, tile.shares, total[0])
-        yao_reciprocal_dof(tile.shares, weights, z, statistics[YAO], rows[0])
+@judging_step
+def matched_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+    """For ``tv`` and ``nvm``, 1/ν = Σ spread(uᵢ)/νᵢ / spread(u)."""
+    u, weights, total, of_total, trace = tile.u, rules.reciprocal_dofs, tile.matrices[0], tile.rows[0], tile.rows[1]
+    _sum_inputs(u, total)
+    for row, ab, c in ((TV, 0.5, 1.0), (NVM, 1.0, 0.0)):
+        if rules.wanted[row]:
+            out = tile.statistics[row]
+            fill(out, 0.0)
+            fill(of_total, 0.0)
+            _add_spread(total, ab, ab, c, of_total, trace)
+            for i in range(len(weights)):
+                _add_spread(u[i], ab * weights[i], ab * weights[i], c * weights[i], out, trace)
+            for t in range(TILE):
+                out[t] /= of_total[t]
+
+
+@judging_step
+def share_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+    """The inputs' shares, their two moments, and Yao's 1/ν."""
+    weights, statistics, scratch = rules.reciprocal_dofs, tile.statistics, tile.rows[0]
+    _whiten(tile.u, tile.matrices[1], tile.shares, tile.matrices[0, 0])
+    if rules.wanted[YAO]:
         yao, norm = statistics[YAO], statistics[T_SQUARED]
+        yao_reciprocal_dof(tile.shares, weights, tile.matrices[2, 0], yao, scratch)
         for t in range(TILE):
             yao[t] = yao[t] / norm[t] / norm[t] if norm[t] > 0 else 0.0
-        fill(statistics[SQUARED_TRACE], 0.0)
-        fill(statistics[TRACE_OF_SQUARE], 0.0)
-        for i in range(len(weights)):
-            _add_spread(tile.shares[i], weights[i], 0.0, 0.0, statistics[SQUARED_TRACE], rows[0])
-            _add_spread(tile.shares[i], 0.0, weights[i], 0.0, statistics[TRACE_OF_SQUARE], rows[0])
-    if wanted[GV]:
-        _generalized_variance(tile, weights)
+    for row, a, b in ((SQUARED_TRACE, 1.0, 0.0), (TRACE_OF_SQUARE, 0.0, 1.0)):
+        if rules.wanted[row]:
+            fill(statistics[row], 0.0)
+            for i in range(len(weights)):
+                _add_spread(tile.shares[i], a * weights[i], b * weights[i], 0.0, statistics[row], scratch)
 
 
 @compiled
@@ -132,21 +147,8 @@ def _add_spread(matrix: Array, a: float, b: float, c: float, out: Array, trace: 
         add_scaled(trace, 1.0, matrix[j, j])
         if b != 0:
             add_product(out, b + c, matrix[j, j], matrix[j, j])
-            add_dot(out, 2 * b, matrix[j], matrix[j], 0, j)
+            add_dot(out, 2 * b, matrix[j], matrix[j], FIRST, j)
     add_product(out, a, trace, trace)
-
-
-@spliced
-def _matched(u: Array, total: Array, weights: Array, ab: float, c: float, out: Array, rows: Array) -> None:
-    """1/ν = Σ spread(uᵢ)/νᵢ / spread(u)."""
-    of_total = rows[0]
-    fill(out, 0.0)
-    fill(of_total, 0.0)
-    _add_spread(total, ab, ab, c, of_total, rows[1])
-    for i in range(len(weights)):
-        _add_spread(u[i], ab * weights[i], ab * weights[i], c * weights[i], out, rows[1])
-    for t in range(TILE):
-        out[t] /= of_total[t]
 
 
 @compiled
@@ -178,9 +180,10 @@ def yao_reciprocal_dof(shares: Array, weights: Array, z: Array, out: Array, shar
         add_product(out, weights[i], share, share)
 
 
-@spliced
-def _generalized_variance(tile: Tile, weights: Array) -> None:
-    """`truecover.generalized_variance_dof`, step for step."""
+@judging_step
+def generalized_variance(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+    """`truecover.generalized_variance_dof`, step for step. It overwrites what `t_squared` left."""
+    weights = rules.reciprocal_dofs
     pooled, columns, c = tile.matrices[0], tile.matrices[1], tile.matrices[2]
     lambda_, inverse = tile.large[0], tile.large[1]
     log_pooled, condition = tile.rows[0], tile.rows[1]
@@ -189,22 +192,43 @@ def _generalized_variance(tile: Tile, weights: Array) -> None:
     _clear(pooled)
     for i in range(len(weights)):
         _add_matrix(pooled, math.sqrt(weights[i]), tile.u[i])
-    invert(pooled, columns, log_pooled, condition)
+    cholesky(pooled, columns, log_pooled)
+    invert(pooled, columns, condition)
     _clear(lambda_)
     for i in range(len(weights)):
         if weights[i] > 0:
             _whiten(tile.u[i : i + 1], columns, tile.matrices[2:], pooled[0])
             _add_wishart_covariance(c, weights[i], lambda_)
-    invert(lambda_, inverse, log_lambda, own_condition)
+    cholesky(lambda_, inverse, log_lambda)
+    is_regular = _is_plainly_regular(lambda_, log_lambda, condition, count, norm)
     fill(norm, 0.0)
-    for k in range(q):
-        add_dot(norm, 1.0, inverse[k], inverse[k], k, q)
+    fill(own_condition, 0.0)
+    if not is_regular:
+        invert(lambda_, inverse, own_condition)
+        for k in range(q):
+            add_dot(norm, 1.0, inverse[k], inverse[k], k, q)
 
     out, log_total = tile.statistics[GV], tile.statistics[LOG_DETERMINANT]
     for t in range(TILE):
         log_dof = 2 / p * (log_total[t] - log_pooled[t]) - (log_lambda[t] - p * math.log(2)) / q
         regular = (max(condition[t], own_condition[t]) < SINGULAR) & (norm[t] * condition[t] < 10 * SINGULAR)
         out[t] = exp(-log_dof) if regular else 0.0
+
+
+@spliced
+def _is_plainly_regular(matrix: Array, log_determinant: Array, condition: Array, count: int, trace: Array) -> bool:
+    """Whether Λ is so far from singular in every trial that its inverse, which only tells that, is not needed.
+
+    The product of all its eigenvalues but the least is below e (tr Λ/q)^(q − 1), which bounds tr Λ⁻¹ from above.
+    """
+    q, doubts = len(matrix), 0
+    fill(trace, 0.0)
+    for k in range(q):
+        add_scaled(trace, 1.0, matrix[k, k])
+    for t in range(count):
+        log_norm = math.log(q) + 1 + (q - 1) * log(trace[t] / q) - log_determinant[t]
+        doubts += not log_norm + log(condition[t]) < math.log(SINGULAR / 100)
+    return doubts == 0
 
 
 @compiled

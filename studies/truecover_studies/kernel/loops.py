@@ -1,87 +1,21 @@
-"""The kernel's entry points: loops over cells, blocks and tiles."""
-
-from typing import Any, NamedTuple
+"""The kernel's entry points: loops over cells, blocks and tiles. Each is given the addresses of its `steps`."""
 
 import numpy as np
 
-from .compile import Array, compiled, entry_point, inlined, spliced
-from .general import assemble, t_squared
+from .compile import Array, cached, spliced
 from .keys import BLOCK
 from .outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, SUMS, VERDICT
-from .pair import assemble_pair, screen_pair
-from .samplers import draw_block
-from .streams import Streams, seed
-from .tile import T_SQUARED, TILE, Tile
-from .verdicts import Rules, judge
+from .samplers import run_drawing
+from .screen import Screen, run_screening
+from .selection import ENOUGH, Marks, mark, run_selecting
+from .steps import Steps
+from .streams import Streams
+from .tile import TILE, Draws, Rules, Tile, run_assembling, run_judging
 
 _COVERED, _FAILED, _MEASURES = map(SUMS.index, ("covered", "failed", "size_count"))
 
 
-class Draws(NamedTuple):
-    """Standard draws with the trial as the last axis: see `samplers.draw_block`."""
-
-    z: Array
-    bartlett: Array
-
-
-class Block(NamedTuple):
-    drawn: Draws
-    doubtful: Array
-    """1 for each trial that the screen has not cleared."""
-    chosen: Array
-    """The positions of those trials."""
-    waiting: Draws
-    """Their draws, collected from block after block until they fill a tile."""
-
-
 @spliced
-def _assemble(draws: Draws, offset: int, root: Array, factors: Array, tile: Tile) -> None:
-    if len(root) == len(factors) == 2:
-        assemble_pair(draws.z, draws.bartlett, offset, root, factors, tile)
-    else:
-        assemble(draws.z, draws.bartlett, offset, root, factors, tile)
-
-
-@spliced
-def _screen(block: Block, root: Array, factors: Array, floor: float, tile: Tile) -> None:
-    """Mark the trials that need a closer look: the others have T² below a floor that every method's k² exceeds."""
-    if len(root) == len(factors) == 2:
-        screen_pair(block.drawn.z, block.drawn.bartlett, root, factors, floor, block.doubtful)
-        return
-    for offset in range(0, BLOCK, TILE):
-        assemble(block.drawn.z, block.drawn.bartlett, offset, root, factors, tile)
-        t_squared(tile)
-        for t in range(TILE):
-            block.doubtful[offset + t] = not tile.statistics[T_SQUARED, t] < floor
-
-
-@compiled
-def _choose(doubtful: Array, first: int, stop: int, chosen: Array) -> int:
-    """List the doubtful trials in a range, without a branch. Unsigned indices spare the test for a negative one."""
-    count: Any = np.uint64(0)
-    for t in range(np.uint64(max(first, 0)), np.uint64(min(stop, BLOCK))):
-        chosen[count] = t
-        count += np.uint64(doubtful[t])
-    return int(np.int64(count))
-
-
-@compiled
-def _collect(drawn: Draws, chosen: Array, waiting: Draws, offset: int) -> None:
-    m, p = drawn.bartlett.shape[:2]
-    for j in range(p):
-        _gather(drawn.z[j], chosen, waiting.z[j, offset:])
-        for i in range(m):
-            for k in range(j + 1):
-                _gather(drawn.bartlett[i, j, k], chosen, waiting.bartlett[i, j, k, offset:])
-
-
-@inlined
-def _gather(row: Array, chosen: Array, out: Array) -> None:
-    for t in range(len(chosen)):
-        out[t] = row[chosen[t]]
-
-
-@compiled
 def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
     """Add outcomes to sums, and to the lower triangle of counts of trials that just one of two methods covers.
 
@@ -113,58 +47,72 @@ def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, su
             discordant[method, other] += differ
 
 
-@entry_point
+@cached
 def tally_cells(
+    steps: Steps,
     keys: Array,
     roots: Array,
     factors: Array,
     references: Array,
     dofs: Array,
-    reciprocal_dofs: Array,
     start: int,
     stop: int,
     rules: Rules,
-    floor: float,
+    screen: Screen,
     streams: Streams,
-    block: Block,
+    drawn: Draws,
+    kept: Draws,
+    marks: Marks,
     tile: Tile,
     outcomes: Array,
     sums: Array,
     discordant: Array,
 ) -> None:
-    """Draw, judge and tally trials start to stop of each cell. A positive floor turns the screen on."""
-    last_block = (stop - 1) // BLOCK
+    """Draw, judge and tally trials start to stop of each cell.
+
+    Each block is sifted as it is drawn. The trials that are left gather in ``kept``, where they are screened again, and
+    what is still in doubt is judged exactly.
+    """
+    last_block, copy_marked = (stop - 1) // BLOCK, steps.selecting[0]
     for cell in range(len(keys)):
-        cleared, held = stop - start, 0
+        held, cell_sums, cell_discordant = 0, sums[cell], discordant[cell]
         for number in range(start // BLOCK, last_block + 1):
-            seed(streams, keys[cell], number)
-            draw_block(streams, dofs, block.drawn.z, block.drawn.bartlett)
-            if floor > 0:
-                _screen(block, roots[cell], factors[cell], floor, tile)
-            count, taken = _choose(block.doubtful, start - number * BLOCK, stop - number * BLOCK, block.chosen), 0
-            cleared -= count
-            while taken < count or (number == last_block and held > 0):
-                size = min(TILE - held, count - taken)
-                _collect(block.drawn, block.chosen[taken : taken + size], block.waiting, held)
-                taken, held = taken + size, held + size
-                if held == TILE or number == last_block:
-                    _assemble(block.waiting, 0, roots[cell], factors[cell], tile)
-                    judge(tile, reciprocal_dofs, rules, held, outcomes)
-                    _accumulate(outcomes, held, rules.fields, references[cell], sums[cell], discordant[cell])
-                    held = 0
-        for method in range(len(outcomes)):
-            sums[cell, method, _COVERED] += cleared
+            run_drawing(steps.drawing[0], (streams, keys[cell], number, dofs, drawn))
+            first, count = start - number * BLOCK, min(stop - number * BLOCK, BLOCK)
+            if first > 0:
+                mark(marks.doubtful, first, count)
+                count = run_selecting(copy_marked, (marks, count, dofs, drawn, drawn, 0))
+            if len(steps.sifting) == 0:
+                mark(marks.doubtful, min(first, 0), count)
+            for step in steps.sifting:
+                run_screening(step, (drawn, screen, cell, count, cell_sums, cell_discordant))
+            held += run_selecting(copy_marked, (marks, count, dofs, drawn, kept, held))
+            if held < ENOUGH and number < last_block:
+                continue
+
+            for step in steps.screening:
+                run_screening(step, (kept, screen, cell, held, cell_sums, cell_discordant))
+            if len(steps.screening) > 0:
+                held = run_selecting(copy_marked, (marks, held, dofs, kept, kept, 0))
+            for offset in range(0, held, TILE):
+                size = min(TILE, held - offset)
+                run_assembling(steps.assembling[0], (kept, offset, roots[cell], factors[cell], tile))
+                for step in steps.judging:
+                    run_judging(step, (tile, rules, size, outcomes))
+                _accumulate(outcomes, size, rules.fields, references[cell], cell_sums, cell_discordant)
+            held = 0
 
 
-@entry_point
+@cached
 def draw_experiments(
+    steps: Steps,
     key: Array,
     root: Array,
     factors: Array,
     dofs: Array,
     number: int,
     streams: Streams,
-    block: Block,
+    draws: Draws,
     tile: Tile,
     errors: Array,
     covariances: Array,
@@ -173,9 +121,8 @@ def draw_experiments(
     m, p = covariances.shape[1:3]
     for offset in range(0, len(errors), TILE):
         if offset % BLOCK == 0:
-            seed(streams, key, number + offset // BLOCK)
-            draw_block(streams, dofs, block.drawn.z, block.drawn.bartlett)
-        _assemble(block.drawn, offset % BLOCK, root, factors, tile)
+            run_drawing(steps.drawing[0], (streams, key, number + offset // BLOCK, dofs, draws))
+        run_assembling(steps.assembling[0], (draws, offset % BLOCK, root, factors, tile))
         for t in range(TILE):
             for j in range(p):
                 errors[offset + t, j] = tile.error[j, t]
@@ -184,16 +131,9 @@ def draw_experiments(
                         covariances[offset + t, i, j, k] = covariances[offset + t, i, k, j] = tile.u[i, j, k, t]
 
 
-@entry_point
+@cached
 def judge_experiments(
-    errors: Array,
-    covariances: Array,
-    radii: Array,
-    reciprocal_dofs: Array,
-    rules: Rules,
-    tile: Tile,
-    outcomes: Array,
-    out: Array,
+    steps: Steps, errors: Array, covariances: Array, radii: Array, rules: Rules, tile: Tile, outcomes: Array, out: Array
 ) -> None:
     """Each method's outcome in each of the given experiments, however they were drawn."""
     m, p = covariances.shape[1:3]
@@ -206,7 +146,8 @@ def judge_experiments(
                 for i in range(m):
                     for k in range(j + 1):
                         tile.u[i, j, k, t] = covariances[offset + t, i, j, k]
-        judge(tile, reciprocal_dofs, rules, size, outcomes)
+        for step in steps.judging:
+            run_judging(step, (tile, rules, size, outcomes))
         for method in range(len(out)):
             for field in range(out.shape[1]):
                 for t in range(size):

@@ -16,6 +16,7 @@ from .outcomes import QUASI_SUMS
 from .quasi_loop import LANE_SUMS, tally_points
 from .rules import Dofs, Rule
 from .sobol import pieces
+from .steps import Program, Steps
 from .tile import TILE
 
 
@@ -24,6 +25,7 @@ class QuasiKernel:
 
     def __init__(self, rules: Sequence[Rule], p: int, dofs: Dofs, measures: Collection[str] = ()) -> None:
         self._kernel = Kernel(rules, p, dofs, {*measures, "conditional"})
+        self._tally = Program(tally_points, Steps(judging=self._kernel.judging))
 
     def tally(
         self, seed: int, covariances: Floats, start: int, stop: int, references: Floats | None = None
@@ -43,20 +45,7 @@ class QuasiKernel:
         tile, outcomes = kernel.workspace()
         lanes = aligned((methods, LANE_SUMS, TILE))
         for points in pieces(int(seed), kernel.p, tuple(kernel.dofs.tolist()), int(start), int(stop)):
-            tally_points(
-                points,
-                roots,
-                factors,
-                aims,
-                references,
-                1 / kernel.dofs,
-                kernel.rules,
-                tile,
-                outcomes,
-                lanes,
-                sums,
-                discordant,
-            )
+            self._tally(points, roots, factors, aims, references, kernel.rules, tile, outcomes, lanes, sums, discordant)
             sums[..., QUASI_SUMS.index("weight")] += points.weights.sum()
         return sums, discordant
 

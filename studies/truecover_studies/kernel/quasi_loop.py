@@ -7,12 +7,12 @@ and for one input on a single element, which is what suits Sobol points.
 
 import numpy as np
 
-from .compile import Array, compiled, entry_point, spliced
+from .compile import Array, cached, compiled, spliced
 from .elementary import fma
 from .outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, QUASI_SUMS, SCRAMBLINGS, UNBOUNDED, VERDICT
 from .sobol import Points
-from .tile import TILE, Tile, add_dot, add_product, add_scaled, fill
-from .verdicts import Rules, judge
+from .steps import Steps
+from .tile import FIRST, TILE, Rules, Tile, add_dot, add_product, add_scaled, fill, run_judging
 
 _COVERED, _FAILED, _SIZE, _DOF, _UNBOUNDED, _MISS_SQUARES, _MISS = map(
     QUASI_SUMS.index, ("covered", "failed", "size_count", "dof_count", "unbounded", "miss_squares", "miss_0")
@@ -46,12 +46,12 @@ def _turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out:
         for j in range(k, p):
             add_scaled(w[k], aim[j, k], z[j])
     fill(scale, 0.0)
-    add_dot(scale, 1.0, w, w, 0, p)
+    add_dot(scale, 1.0, w, w, FIRST, p)
     last = w[p - 1]
     for t in range(TILE):
         last[t] += np.sqrt(scale[t])
     fill(scale, 0.0)
-    add_dot(scale, 1.0, w, w, 0, p)
+    add_dot(scale, 1.0, w, w, FIRST, p)
     for t in range(TILE):
         scale[t] = -2 / scale[t] if scale[t] > 1e-200 else 0.0
 
@@ -73,7 +73,7 @@ def _turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out:
     for j in range(p):
         for k in range(j + 1):
             fill(out[j, k], 0.0)
-            add_dot(out[j, k], 1.0, product[j], product[k], 0, p)
+            add_dot(out[j, k], 1.0, product[j], product[k], FIRST, p)
 
 
 @compiled
@@ -173,14 +173,14 @@ def _empty_lanes(lanes: Array, sums: Array) -> None:
         fill(lanes[column], 0.0)
 
 
-@entry_point
+@cached
 def tally_points(
+    steps: Steps,
     points: Points,
     roots: Array,
     factors: Array,
     aims: Array,
     references: Array,
-    reciprocal_dofs: Array,
     rules: Rules,
     tile: Tile,
     outcomes: Array,
@@ -189,6 +189,7 @@ def tally_points(
     discordant: Array,
 ) -> None:
     """Judge the points in each cell, and add to every sum but ``weight``, which is the same for all."""
+    reciprocal_dofs = rules.reciprocal_dofs
     for cell in range(len(roots)):
         for i in range(len(reciprocal_dofs)):
             if reciprocal_dofs[i] == 0:
@@ -196,7 +197,8 @@ def tally_points(
         for number in range(len(points.weights)):
             weights = points.weights[number]
             _assemble(points, number, roots[cell], factors[cell], aims[cell], reciprocal_dofs, tile)
-            judge(tile, reciprocal_dofs, rules, TILE, outcomes)
+            for step in steps.judging:
+                run_judging(step, (tile, rules, TILE, outcomes))
             for method in range(len(outcomes)):
                 _add_outcomes(outcomes[method], weights, rules.fields, references[cell], lanes[method])
             _add_discordant(outcomes, weights, discordant[cell])

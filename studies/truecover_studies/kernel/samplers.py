@@ -12,7 +12,9 @@ import numpy as np
 from .compile import Array, compiled, inlined
 from .elementary import f32, fma, log32, sin_cos32
 from .keys import BLOCK
-from .streams import Streams, advance
+from .steps import role
+from .streams import Streams, advance, new_streams, seed
+from .tile import DRAWS, Draws, like
 
 # Up to here a product of ν/2 uniforms is the cheapest χ², and is all but certain (1 - 1e-20) not to underflow.
 _LARGEST_PRODUCT_DOF = 32
@@ -27,22 +29,20 @@ def _uniform(bits: Any) -> Any:
 @compiled
 def normal(streams: Streams, out: Array) -> None:
     """Box and Muller's method. It makes two rows at once, and keeps one for the next call."""
-    spare, bits = streams.spare, streams.bits
+    spare, first, second = streams.spare, streams.bits[0], streams.bits[1]
     streams.has_spare[0] = not streams.has_spare[0]
     if not streams.has_spare[0]:
         for t in range(BLOCK):
             out[t] = spare[t]
         return
-    advance(streams.state, streams.words)
+    advance(streams.state, streams.words[0])
+    advance(streams.state, streams.words[1])
     for t in range(BLOCK):
-        out[t] = np.sqrt(f32(-2) * log32(_uniform(bits[t])))
-    advance(streams.state, streams.words)
-    for t in range(BLOCK):
+        radius, bits = np.sqrt(f32(-2) * log32(_uniform(first[t]))), second[t]
         # The high 24 bits give an angle within a quarter turn; two low bits choose the quarter.
-        sine, cosine = sin_cos32((f32(np.int32(bits[t] >> 8)) + f32(0.5)) * f32(math.pi / 2**25))
-        radius = -out[t] if bits[t] & 1 else out[t]
-        out[t] = radius * (sine if bits[t] & 2 else cosine)
-        spare[t] = radius * (cosine if bits[t] & 2 else sine)
+        sine, cosine = sin_cos32((f32(np.int32(bits >> 8)) + f32(0.5)) * f32(math.pi / 2**25))
+        radius = -radius if bits & 1 else radius
+        out[t], spare[t] = radius * (sine if bits & 2 else cosine), radius * (cosine if bits & 2 else sine)
 
 
 @compiled
@@ -52,19 +52,25 @@ def chi(streams: Streams, dof: float, out: Array) -> None:
         _chi_by_rejection(streams, dof, out)
         return
     # χ²(ν) is -2 log of a product of ⌊ν/2⌋ uniforms, plus a squared normal if ν is odd.
-    bits, z, pairs = streams.bits, streams.scratch[0], int(dof) // 2
+    first, second, z, pairs = streams.bits[0], streams.bits[1], streams.scratch[0], int(dof) // 2
     if pairs == 0:
         normal(streams, out)
         for t in range(BLOCK):
             out[t] = abs(out[t])
         return
-    advance(streams.state, streams.words)
-    for t in range(BLOCK):
-        out[t] = _uniform(bits[t])
-    for _ in range(pairs - 1):
-        advance(streams.state, streams.words)
+    advance(streams.state, streams.words[0])
+    if pairs % 2:
         for t in range(BLOCK):
-            out[t] *= _uniform(bits[t])
+            out[t] = _uniform(first[t])
+    else:
+        advance(streams.state, streams.words[1])
+        for t in range(BLOCK):
+            out[t] = _uniform(first[t]) * _uniform(second[t])
+    for _ in range((pairs - 1) // 2):
+        advance(streams.state, streams.words[0])
+        advance(streams.state, streams.words[1])
+        for t in range(BLOCK):
+            out[t] = out[t] * _uniform(first[t]) * _uniform(second[t])
     if int(dof) % 2:
         normal(streams, z)
         for t in range(BLOCK):
@@ -81,9 +87,9 @@ def _chi_by_rejection(streams: Streams, dof: float, out: Array) -> None:
     spread, filled = 1 / math.sqrt(9 * d), 0
     while filled < BLOCK:
         normal(streams, z)
-        advance(streams.state, streams.words)
+        advance(streams.state, streams.words[0])
         for t in range(BLOCK):
-            s, u = spread * z[t], np.float64(_uniform(streams.bits[t]))
+            s, u = spread * z[t], np.float64(_uniform(streams.bits[0, t]))
             # r(s) = log(1 + s) - s + s²/2 - s³/3 ≥ -s⁴/(4 min(1, 1 + s)), which nearly always spares the logarithms.
             if (1 - u) * min(1.0, 1 + s) > 0.75 * d * (s * s) ** 2 or (
                 s > -1 and math.log(u) < 3 * d * (math.log1p(s) - s + s * s / 2 - s**3 / 3)
@@ -96,15 +102,19 @@ def _chi_by_rejection(streams: Streams, dof: float, out: Array) -> None:
         out[t] = np.sqrt(out[t])
 
 
-@compiled
-def draw_block(streams: Streams, dofs: Array, z: Array, bartlett: Array) -> None:
+drawing_step, run_drawing = role(new_streams(), like(1, np.uint64), 0, like(1), DRAWS)
+
+
+@drawing_step
+def draw_block(streams: Streams, key: Array, number: int, dofs: Array, draws: Draws) -> None:
     """The sufficient statistics of a block of experiments, in standard form.
 
     ``z``, (p, BLOCK), becomes a standard normal vector. ``bartlett``, (m, p, p, BLOCK), becomes each input's lower
     triangular A, for which AAᵀ is Wishart(ν, I); with ν < p its last columns stay zero. For an infinite ν it is left
     as the identity.
     """
-    p = z.shape[0]
+    (z, bartlett), p = draws, len(draws.z)
+    seed(streams, key, number)
     for j in range(p):
         normal(streams, z[j])
     for i in range(len(dofs)):

@@ -21,9 +21,9 @@ _mix = inlined(mix)
 
 class Streams(NamedTuple):
     state: Array
-    """SFC64's words a, b, c and counter for every lane, one after the other."""
+    """SFC64's words a, b and c for every lane, one after the other, and then the counter, which all lanes share."""
     words: Array
-    """The latest outputs, step by step and lane by lane."""
+    """Two rows of outputs, each step by step and lane by lane."""
     bits: Array
     """The same memory as one 32-bit integer per trial."""
     spare: Array
@@ -33,9 +33,9 @@ class Streams(NamedTuple):
 
 
 def new_streams() -> Streams:
-    words = aligned((BLOCK // 2,), np.uint64)
+    words = aligned((2, BLOCK // 2), np.uint64)
     spare, scratch = aligned((BLOCK,), np.float32), aligned((2, BLOCK), np.float32)
-    return Streams(aligned((4 * LANES,), np.uint64), words, words.view(np.int32), spare, np.zeros(1, bool), scratch)
+    return Streams(aligned((3 * LANES + 1,), np.uint64), words, words.view(np.int32), spare, np.zeros(1, bool), scratch)
 
 
 @inlined
@@ -52,15 +52,18 @@ def seed(streams: Streams, key: Array, block: int) -> None:
         a, b, counter = _mix(low ^ c), _mix(high + c), u64(1)
         for _ in range(_WARM_UP):
             _, a, b, c, counter = _step(a, b, c, counter)
-        state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, counter
+        state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
+    state[3 * LANES] = 1 + _WARM_UP
     streams.has_spare[0] = False
 
 
 @compiled
 def advance(state: Array, words: Array) -> None:
-    """Fill ``words``, and with it ``bits``, with fresh output."""
+    """Fill a row of ``words``, and with it one of ``bits``, with fresh output."""
+    first = state[3 * LANES]
+    state[3 * LANES] = first + u64(_STEPS)
     for lane in range(LANES):
-        a, b, c, counter = state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane]
+        a, b, c, counter = state[lane], state[LANES + lane], state[2 * LANES + lane], first
         for step in range(_STEPS):
             words[step * LANES + lane], a, b, c, counter = _step(a, b, c, counter)
-        state[lane], state[LANES + lane], state[2 * LANES + lane], state[3 * LANES + lane] = a, b, c, counter
+        state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c

@@ -1,8 +1,8 @@
 """Willink and Hall (2002): Tables 1 to 3, from two bundled studies, and the two worked examples."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,14 @@ import truecover as tc
 
 from ..design.study import Study
 from ..running.run import Runner
-from ..store.summary import results_frame
 from . import Options
 from .comparison import Cause, Entry, Erratum, Reproduction, Table
-from .willink_hall_figure import draw_distributions
+from .willink_hall_figure import draw_distributions, violins
 
 PAPER = "Willink and Hall (2002), A classical method for uncertainty analysis with multidimensional data"
 METHODS = ["tv", "gv", "hy"]
 PAPERS_TRIALS = 10_000
+_TRIALS_FOR_A_CLUSTER = 2000
 SCALE = 10_000
 """The tables give coverage times this."""
 
@@ -59,23 +59,27 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
 def reproduce(out: Path, options: Options) -> Reproduction:
     trials = options.trials or PAPERS_TRIALS
     runs = out / "runs" / f"seed-{options.seed}"
-    runner = Runner(workers=options.workers, scheduler=options.scheduler, progress=True)
-    with ThreadPoolExecutor(1) as background, runner:
+    with Runner(workers=options.workers, scheduler=options.scheduler, progress=True) as runner:
+        if trials >= _TRIALS_FOR_A_CLUSTER and not (runs / f"willink-hall-{trials}").exists():
+            runner.start_early()
 
         def run(name: str, count: int) -> pd.DataFrame:
+            """A column for each method, and a row for each cell."""
             study = Study.load(name, seed=options.seed, trials=count)
-            results = results_frame(runner.run(study, runs / f"{name}-{count}"))
-            return results.assign(coverage=results["coverage"] * SCALE)
+            covered = runner.run(study, runs / f"{name}-{count}").totals.get("covered")[:, :, 0, 0]
+            labels = study.grid.labels(np.arange(len(study.grid)))
+            sizes = {axis: labels[axis] for axis in ("n1", "n2", "p") if axis in labels}
+            return pd.DataFrame(covered / count * SCALE, columns=study.plan.methods).assign(**sizes)
 
         grid = run("willink-hall", trials)
         printed = published("table1").join(published("table2"))
-        figure = background.submit(draw_distributions, grid, printed, out / "coverage.png")
-        dimensions = {count: run("willink-hall-dimensions", count) for count in (trials, 100 * trials)}
-    figure.result()
+        figure = runner.errand("the figure", partial(draw_distributions, violins(grid, printed), printed))
+        dimensions = {count: run("willink-hall-dimensions", count) for count in (100 * trials, trials)}
+    (out / "coverage.png").write_bytes(figure.result())
 
-    summary = grid.groupby(["n1", "n2", "method"])["coverage"].agg(["median", "mean", "min", "max"]).unstack()
-    summary.columns = [f"{method}_{statistic}" for statistic, method in summary.columns]
-    cells = len(grid) // len(summary) // len(METHODS)
+    summary = grid.groupby(["n1", "n2"]).agg(["median", "mean", "min", "max"])
+    summary.columns = [f"{method}_{statistic}" for method, statistic in summary.columns]
+    cells = len(grid) // len(summary)
     tables = []
     for name, title, comparison in (
         ("table1", "Table 1: median and mean coverage × 10⁴", _compare_averages(trials, cells)),
@@ -84,8 +88,8 @@ def reproduce(out: Path, options: Options) -> Reproduction:
         ours = summary[published(name).columns]
         write_table(ours.round(), out / f"{name}.csv")
         tables.append(_table(title, ours, published(name), *comparison))
-    for (count, results), name in zip(dimensions.items(), ("table3", "table3_precise"), strict=True):
-        ours = results.pivot(index="p", columns="method", values="coverage")[METHODS]
+    for (count, results), name in zip(sorted(dimensions.items()), ("table3", "table3_precise"), strict=True):
+        ours = results.set_index("p")[METHODS]
         write_table(ours.round(), out / f"{name}.csv")
         title = f"Table 3: coverage × 10⁴ against dimension, from {count:,} trials"
         tables.append(_table(title, ours, published("table3"), *_compare_dimensions(count)))
@@ -115,8 +119,9 @@ Compare = Callable[[Any, str, float, float], Entry]
 
 def _table(title: str, ours: pd.DataFrame, printed: pd.DataFrame, compare: Compare, note: str) -> Table:
     rows: list[list[str | Entry]] = []
-    for label, row in printed.iterrows():
-        entries = [compare(label, name, float(row[name]), float(ours.loc[label, name])) for name in printed]
+    computed = ours.to_dict("index")
+    for label, row in printed.to_dict("index").items():
+        entries = [compare(label, name, float(row[name]), float(computed[label][name])) for name in printed]
         entries = [replace(entry, possible=(0, SCALE)) for entry in entries]
         rows.append([*(f"{value:g}" for value in np.atleast_1d(label)), *entries])
     return Table(title, [*printed.index.names, *printed.columns], rows, note)

@@ -19,6 +19,7 @@ from .pool import RETRY_SECONDS, Pool, Worker
 @dataclass(eq=False)
 class Call:
     tag: Any
+    function: bytes
     arguments: bytes
     suspect: bool = False
     """It was on a worker that died, so from now on it runs alone."""
@@ -43,7 +44,7 @@ _TASK = _task()
 class Attempt:
     """A call that has been sent to one worker, and may run on no other."""
 
-    def __init__(self, pool: Pool, worker: Worker, function: bytes, call: Call, *, decisive: bool = False) -> None:
+    def __init__(self, pool: Pool, worker: Worker, call: Call, *, decisive: bool = False) -> None:
         self.worker, self.call = worker, call
         self.decisive = decisive
         """The worker is new, in place of one that died with this call alone."""
@@ -51,7 +52,7 @@ class Attempt:
         self.next_look = 0.0
         self._task = pool.client.submit(
             _TASK,
-            function,
+            call.function,
             call.arguments,
             key=f"truecover-{uuid.uuid4().hex}",
             workers=[worker.address],

@@ -16,8 +16,9 @@ from ..store.parts import Chunk
 from ..trials.tally import Request, Tally
 
 SECONDS = 0.3
-"""Long enough to hide the scheduler's cost per task; short enough to balance the load and to lose little."""
+"""Long enough to hide the cost of storing a chunk; short enough to lose little."""
 
+_TIMES_LONGER_ON_A_CLUSTER = 4  # Where a chunk also costs the scheduler's time.
 _SHORTEST_SECONDS = 0.2
 _SECONDS_PER_THREAD = 0.08  # Longer chunks on a large cluster keep the client to about a dozen a second.
 _MOST_VALUES = 400_000  # Bounds a chunk's message: cells times series, or kept trials.
@@ -60,11 +61,10 @@ class Piece:
         """Some of the cells, with another ``start`` or ``stop`` if one is given."""
         return Piece(self.study, self.chunk._replace(cells=self.chunk.cells[cells], **trials), self.cost[cells])
 
-    def request(self, seconds: float = np.inf) -> Request:
-        study, chunk = self.study, self.chunk
-        return Request(
-            chunk.methods, study.grid.columns(chunk.cells), study.keys(chunk.cells), chunk.start, chunk.stop, seconds
-        )
+    def request(self, seconds: float = np.inf, *, to_send: bool = False) -> Request:
+        grid, chunk = self.study.grid, self.chunk
+        cells = grid.columns_to_send(chunk.cells) if to_send else grid.columns(chunk.cells)
+        return Request(chunk.methods, cells, self.study.keys(chunk.cells), chunk.start, chunk.stop, seconds)
 
 
 class ChunkCutter:
@@ -85,9 +85,13 @@ class ChunkCutter:
         """How long a piece should take now. Towards the end they shrink, so that all the workers finish together."""
         if self.threads <= 1:
             return SECONDS
-        usual = max(SECONDS, _SECONDS_PER_THREAD * self.threads)
-        share = self._left * statistics.median(self._ratios) / (2 * self.threads)
-        return min(usual, max(share, _SHORTEST_SECONDS))
+        usual = max(_TIMES_LONGER_ON_A_CLUSTER * SECONDS, _SECONDS_PER_THREAD * self.threads)
+        return min(usual, max(self.seconds_left / (2 * self.threads), _SHORTEST_SECONDS))
+
+    @property
+    def seconds_left(self) -> float:
+        """On one core, for what has not been handed out."""
+        return self._left * statistics.median(self._ratios)
 
     def __iter__(self) -> Self:
         return self

@@ -6,6 +6,7 @@ import signal
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from pathlib import Path
@@ -44,6 +45,13 @@ def connect(
                 scheduler = dask.config.get("scheduler-address", None)
             client = _join(scheduler, stack) if scheduler else _start(workers, stack)
         yield client
+
+
+@contextmanager
+def connect_in_background(workers: int | None) -> Iterator[Future[Client]]:
+    """To an embedded cluster, which starts while this thread goes on."""
+    with ExitStack() as stack, ThreadPoolExecutor(1) as thread:
+        yield thread.submit(stack.enter_context, connect(None, None, workers))
 
 
 class _Client(Client):

@@ -42,13 +42,17 @@ class Dispatcher:
         """The distinct installations of the workers seen so far."""
         return self._pool.versions
 
-    def map(self, function: bytes, calls: Iterable[tuple[Tag, tuple[Any, ...]]]) -> Iterator[tuple[Tag, Any]]:
+    def map(
+        self, function: bytes, calls: Iterable[tuple[Tag, tuple[Any, ...]]], others: Iterable[tuple[Tag, bytes]] = ()
+    ) -> Iterator[tuple[Tag, Any]]:
         """Call a pickled function on each tuple of arguments, and yield the results with their tags as they finish.
 
         ``calls`` is read only as workers have room, and may gain items after it has run out. A call that crashes its
-        worker gives `Crashed`. Messages name a call by ``str(tag)``.
+        worker gives `Crashed`. Messages name a call by ``str(tag)``. ``others`` are functions without arguments,
+        which go first.
         """
         window = _Window(self._pool, self._events, function, iter(calls))
+        window.returned += (Call(tag, other, pickle.dumps(())) for tag, other in others)
         self._pool.restart_clock()
         next_poll = 0.0
         try:
@@ -88,7 +92,7 @@ class _Window:
 
     def send(self, call: Call, worker: Worker, *, decisive: bool = False) -> None:
         try:
-            attempt = Attempt(self.pool, worker, self.function, call, decisive=decisive)
+            attempt = Attempt(self.pool, worker, call, decisive=decisive)
         except Exception:
             if self.pool.client.status != "running":
                 raise RunError("lost the scheduler") from None
@@ -147,7 +151,7 @@ class _Window:
         if self.returned:
             return self.returned.popleft()
         for tag, arguments in self.unread:
-            return Call(tag, pickle.dumps(arguments))
+            return Call(tag, self.function, pickle.dumps(arguments))
         return None
 
     def steal(self) -> Call | None:

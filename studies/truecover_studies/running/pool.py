@@ -10,12 +10,13 @@ from typing import Any
 
 from distributed import Client
 
+from ..support import notices
 from ..support.errors import RunError, RunWarning
 from ..support.progress import duration
 from .jobs import Jobs
 from .settings import timeout
 from .versions import check_scheduler, check_worker
-from .worker import VERSIONS
+from .worker import COMPILING, VERSIONS
 
 RETRY_SECONDS = 0.5
 _FIRST_NOTE_SECONDS, _LONGEST_SILENCE = 5, 600
@@ -52,6 +53,10 @@ class Worker:
         return self.checked and self.state["status"] == "running" and self.restart is None
 
 
+def _tell_of_compiling(_event: object) -> None:
+    notices.compiling()
+
+
 class Pool:
     def __init__(self, client: Client, wake: Callable[[], None]) -> None:
         """``wake`` is called, from another thread, when a worker's check has ended."""
@@ -63,6 +68,7 @@ class Pool:
         self._told_of_restart = False
         self._lure: Any = None
         self.ask(check_scheduler(client))
+        client.subscribe_topic(COMPILING, _tell_of_compiling)
         self.restart_clock()
 
     def start(self, request: Coroutine[Any, Any, Any]) -> Future[Any]:

@@ -4,11 +4,13 @@ import os
 import pickle
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -37,6 +39,7 @@ from . import precision
 from .chunks import ChunkCutter, Piece
 from .crashed import Crashed
 from .guard import Work
+from .settings import names_a_cluster
 from .shards import WHOLE, Shard
 
 if TYPE_CHECKING:
@@ -46,6 +49,8 @@ if TYPE_CHECKING:
 
 _OVERTIME = 2
 """A worker hands back what is left of a chunk when it has had this many times the time that was meant."""
+_SECONDS_TO_START = 4
+"""An embedded cluster cannot finish sooner than this, so less work is done in the calling process."""
 
 
 def _warn_of_rough_sizes(study: Study) -> None:
@@ -64,6 +69,20 @@ def _warn_of_own_generators(study: Study) -> None:
                 RunWarning,
                 1,
             )
+
+
+@dataclass
+class Errand:
+    name: str
+    function: Callable[[], Any]
+    answer: Any = Crashed
+
+    def __str__(self) -> str:
+        return self.name
+
+    def result(self) -> Any:
+        """If no worker has given it, it is found here."""
+        return self.function() if self.answer is Crashed else self.answer
 
 
 class Runner(ExitStack):
@@ -85,14 +104,37 @@ class Runner(ExitStack):
         self.computed = 0
         """Experiments simulated so far, as opposed to read from a store."""
         self._is_a_shard = False
+        self._errands: list[Errand] = []
+        self._starting: Future[Client] | None = None
         self._worker_versions: list[dict[str, str]] = []
+
+    def start_early(self) -> None:
+        """Have an embedded cluster start in the background, for a caller that will need it and has more to prepare."""
+        client, scheduler, workers = self.place
+        if client is None and scheduler is None and workers != 0 and not names_a_cluster():
+            from .cluster import connect_in_background
+
+            self._starting = self.enter_context(connect_in_background(workers))
+
+    def errand(self, name: str, function: Callable[[], Any]) -> Errand:
+        """Have a worker call a function beside the next study that goes to a cluster."""
+        self._errands.append(Errand(name, function))
+        return self._errands[-1]
 
     @cached_property
     def _dispatcher(self) -> "Dispatcher":
         from .cluster import connect
         from .dispatch import Dispatcher
 
+        if self._starting:
+            return Dispatcher(self._starting.result())
         return Dispatcher(self.enter_context(connect(*self.place, here=self._is_a_shard)))
+
+    def _may_stay_here(self, study: Study) -> bool:
+        """Users' code goes to workers however quick it is, since only there can a crash or a hang be traced."""
+        if any(choice is not None for choice in self.place) or self._starting or "_dispatcher" in vars(self):
+            return False
+        return all(isinstance(source, str) for source in sources_of(study).values()) and not names_a_cluster()
 
     def __enter__(self) -> Self:
         self.enter_context(interruptible())
@@ -165,23 +207,30 @@ class Runner(ExitStack):
     def _tallies(self, study: Study, cutter: ChunkCutter) -> Iterator[tuple[Piece, Tally]]:
         timeout = study.settings.timeout
         guarded = timeout is not None and not all(method.rule for method in study.job.methods.values())
-        if self.in_process:
+        if self.in_process or self._may_stay_here(study):
             work = Work(pack(study.job), timeout) if guarded else None
-            for piece in cutter:
+            while self.in_process or cutter.seconds_left < _SECONDS_TO_START:
+                if (piece := next(cutter, None)) is None:
+                    return
                 request = piece.request(_OVERTIME * cutter.seconds)
                 yield piece, work(request, guarded) if work else study.job.tally(request)
-            return
+        yield from self._tallies_from_workers(study, cutter, guarded)
 
-        def call_for(piece: Piece) -> tuple[Piece, tuple[object, ...]]:
+    def _tallies_from_workers(self, study: Study, cutter: ChunkCutter, guarded: bool) -> Iterator[tuple[Piece, Tally]]:
+        def call_for(piece: Piece) -> tuple[Piece | Errand, tuple[object, ...]]:
             cutter.threads = max(1, self._dispatcher.threads)
             if guarded:
                 sent_guarded.add(piece)
-            return piece, (piece.request(_OVERTIME * cutter.seconds), guarded)
+            return piece, (piece.request(_OVERTIME * cutter.seconds, to_send=True), guarded)
 
         sent_guarded: set[Piece] = set()
-        function = pickle.dumps(Work(pack(study.job), timeout))
-        for piece, result in self._dispatcher.map(function, map(call_for, cutter)):
-            if result is not Crashed:
+        function = pickle.dumps(Work(pack(study.job), study.settings.timeout))
+        errands = [(errand, pickle.dumps(errand.function)) for errand in self._errands]
+        self._errands = []
+        for piece, result in self._dispatcher.map(function, map(call_for, cutter), errands):
+            if isinstance(piece, Errand):
+                piece.answer = result
+            elif result is not Crashed:
                 sent_guarded.discard(piece)
                 yield piece, result
             elif piece in sent_guarded:
@@ -223,7 +272,8 @@ def run_study(
     ``study`` is a `Study`, a mapping of its keys, a file or a bundled study's name. With ``out``, the run is stored
     in that folder and resumes from it; ``drop`` names stored methods that the study no longer has, and ``replace``
     those to compute again. It runs on the given Dask ``client`` or ``scheduler``, or else on an embedded cluster of
-    ``workers`` processes (default: one per core; 0 runs in this process). Failed trials give a warning.
+    ``workers`` processes (0 runs in this process). By default there is one for each core, but a few seconds of built-in
+    methods run in this process. Failed trials give a warning.
 
     >>> results = run_study({"methods": ["tv"], "trials": 1000, "grid": {"n1": 5}}, workers=0)
     >>> list(results.columns[:10])

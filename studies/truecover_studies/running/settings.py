@@ -7,7 +7,6 @@ from typing import Any
 import dask.config
 import yaml
 from dask.utils import parse_timedelta
-from distributed import Security
 
 from truecover import InputError
 
@@ -70,6 +69,13 @@ def settings() -> dict[str, Any]:
     return {key: value for key, value in ours.items() if untouched(key)}
 
 
+def names_a_cluster() -> bool:
+    """Whether the user's settings say where to run, or ask for a dashboard."""
+    with dask.config.set({key: value for key, value in settings().items() if key.startswith("truecover.")}):
+        wishes = ("truecover.cluster.options", "truecover.cluster.dashboard", "scheduler-address")
+        return dask.config.get("truecover.cluster.type") != "local" or any(dask.config.get(x, None) for x in wishes)
+
+
 def timeout(name: str) -> float:
     """One of ``truecover.timeouts``, in seconds; infinite if it is null."""
     value = dask.config.get(f"truecover.timeouts.{name}")
@@ -81,6 +87,8 @@ def timeout(name: str) -> float:
 
 def tls_options() -> dict[str, Any]:
     """A cluster's arguments for TLS, if Dask's settings ask for it. No cluster takes the hint by itself."""
+    from distributed import Security
+
     comm = dask.config.get("distributed.comm")
     if not (dask.config.get("require-encryption", config=comm) or comm["default-scheme"] == "tls"):
         return {}

@@ -2,7 +2,6 @@
 
 import re
 import statistics
-import sys
 import time
 import warnings
 from collections import deque
@@ -25,7 +24,6 @@ class Stalls:
         self._pool = pool
         self._durations = deque([0.0], maxlen=15)
         self._quiet_until = 0.0
-        self._told_of_compiling = False
 
     def learn(self, finished: Attempt) -> None:
         self._durations.append(time.monotonic() - finished.began if finished.began else 0.0)
@@ -50,9 +48,8 @@ class Stalls:
         stalled, kept_waiting = [], []
         for attempt in sorted(ages, key=ages.__getitem__, reverse=True):
             stack = stacks.get(attempt)
-            if stack and "numba/core/dispatcher.py" in stack.replace("\\", "/"):
+            if stack and "load_or_compile" in stack:  # The worker has said so.
                 attempt.began = now
-                self._tell_of_compiling()
             elif not attempt.computed:
                 attempt.next_look = 2 * ages[attempt]
                 stalled.append(attempt)
@@ -73,11 +70,6 @@ class Stalls:
         for question in late:
             question.cancel()
         return {attempt: q.result() for attempt, q in asked.items() if q in answered and not q.exception()}
-
-    def _tell_of_compiling(self) -> None:
-        if not self._told_of_compiling:
-            self._told_of_compiling = True
-            print("note: waiting for the workers to compile; the kernel is kept for later runs", file=sys.stderr)
 
 
 def _cause(stack: str | None) -> str:

@@ -6,7 +6,6 @@ import platform
 import socket
 from collections.abc import Callable
 from functools import lru_cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,9 @@ import truecover
 from truecover import TruecoverError
 
 from ..files.usercode import prints_to_stderr
+from ..support import notices
 from ..support.errors import RunError
+from ..support.machine import library_versions
 
 
 def _source_digest() -> str:
@@ -29,7 +30,7 @@ VERSIONS = {
     "truecover": truecover.__version__,
     "source": _source_digest(),
     "python": platform.python_version(),
-    **{name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")},
+    **library_versions(),
 }
 """Read on import: a worker that outlives an upgrade goes on running the old code, and must go on saying so."""
 
@@ -42,11 +43,22 @@ def _unpack(function: bytes) -> Callable[..., Any]:
         raise RunError(f"a worker cannot load the study's code: {type(error).__name__}: {error}") from None
 
 
+COMPILING = "truecover-compiling"
+"""The topic of a worker's event that says so."""
+
+
+def _tell_client_of_compiling() -> None:
+    from distributed import get_worker
+
+    get_worker().log_event(COMPILING, None)
+
+
 @prints_to_stderr
 def call_packed(function: bytes, arguments: bytes) -> bytes:
     """The pickled result, or the pickled error if it is one that we expect."""
     try:
-        return pickle.dumps(_unpack(function)(*pickle.loads(arguments)))
+        with notices.redirected(_tell_client_of_compiling):
+            return pickle.dumps(_unpack(function)(*pickle.loads(arguments)))
     except TruecoverError as error:
         return pickle.dumps(type(error)(str(error)))
     except OSError as error:

@@ -6,7 +6,6 @@ import platform
 import uuid
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..design.plan import grid_layout
 from ..design.study import Study
 from ..files.writing import replacing
 from ..search import catalogue
+from ..support.machine import library_versions
 from ..support.output import plain, to_json
 from ..trials.scenarios import SCENARIOS
 from .fingerprint import fingerprint, with_public_names
@@ -79,13 +79,12 @@ def sources_of(study: Study) -> dict[str, Any]:
 
 def new_manifest(study: Study) -> Manifest:
     revised = [name for name, method in study.job.methods.items() if method.built_in == "calibrated"]
-    packages = {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")}
     return {
         "format_version": FORMAT_VERSION,
         "id": uuid.uuid4().hex,
         "study": plain(study.describe()),
         "seed": study.settings.seed,
-        "versions": {"truecover": __version__, "python": platform.python_version(), **packages},
+        "versions": {"truecover": __version__, "python": platform.python_version(), **library_versions()},
         "finished": None,
         "sources": {name: fingerprint(thing) for name, thing in sources_of(study).items()},
         **_blank(),

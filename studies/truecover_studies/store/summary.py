@@ -127,7 +127,7 @@ def trial_tables(plan: Plan, parts: Iterable[Part]) -> Iterator[pa.Table]:
 
 def write_tables(path: Path, tables: Iterator[pa.Table]) -> None:
     first = next(tables)
-    with replacing(path) as partial, pq.ParquetWriter(partial, first.schema) as writer:
+    with replacing(path) as partial, pq.ParquetWriter(partial, first.schema, write_statistics=False) as writer:
         writer.write_table(first)
         for table in tables:
             writer.write_table(table)

@@ -1,8 +1,10 @@
-"""What this process may use of the machine it runs on."""
+"""What this process may use of the machine it runs on, and what is installed there."""
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 
 _OWN_GROUPS = Path("/proc/self/cgroup")
@@ -18,6 +20,11 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         limits.append(len(os.sched_getaffinity(0)))
     return min(limits)
+
+
+@cache
+def library_versions() -> Mapping[str, str]:
+    return {name: version(name) for name in ("numpy", "scipy", "numba", "dask", "distributed", "pandas")}
 
 
 def _grants() -> Iterator[int]:

@@ -69,7 +69,7 @@ def test_the_fused_loop_with_its_screen_gives_the_engines_verdicts(p, dofs, leve
     errors, estimated = kernel.draw(KEY, true, dofs, 0, 8)
     expected = np.array([engine_outcomes(name, errors, estimated, dofs, level, False)[VERDICT] for name in RULES]).T
     fused = kernel_for(RULES, p, dofs, level)
-    assert fused.floor > 0
+    assert fused.limits is not None
 
     def covered(start, stop):
         return fused.tally(KEY[None], true[None], start, stop)[0][0, :, SUMS.index("covered")]

@@ -42,6 +42,11 @@ def test_single_precision_sine_and_cosine():
     assert relative_error(mapped(elementary.sin_cos32, x), exact) < 2e-7
 
 
+def test_single_precision_cube_root():
+    x = np.geomspace(1, 1e30, 10**6).astype(np.float32)
+    assert relative_error(mapped(elementary.cube_root32, x), np.cbrt(x.astype(float))) < 3e-5
+
+
 def test_logarithm():
     x = np.r_[np.geomspace(1e-307, 1e308, 10**5), np.linspace(0.5, 2, 10**5 + 1), 1 + np.geomspace(1e-15, 1e-3)]
     assert relative_error(mapped(elementary.log, x[x != 1]), np.log(x[x != 1])) < 1e-15
@@ -65,14 +70,14 @@ def seeded(source, key, block):
 
 @numba.njit
 def advanced(source):
-    streams.advance(source.state, source.words)
-    return source.words.copy()
+    streams.advance(source.state, source.words[0])
+    return source.words[0].copy()
 
 
 def test_every_lane_is_numpys_sfc64_bit_for_bit():
     source = streams.new_streams()
     seeded(source, KEY, 12345)
-    states = source.state.reshape(4, streams.LANES).T.copy()
+    states = np.column_stack([*source.state[:-1].reshape(3, streams.LANES), source.state[-1].repeat(streams.LANES)])
     words = np.concatenate([advanced(source) for _ in range(5)]).reshape(-1, streams.LANES)
     assert len(np.unique(states, axis=0)) == streams.LANES
     for state, found in zip(states, words.T, strict=True):

@@ -1,0 +1,126 @@
+"""Today's code against the first release, on this machine: ``python benchmarks/released.py [counts] [times] [audits]``.
+
+It takes the release from git's history, needs an otherwise idle machine, and starts clusters on loopback. Exits with 1
+if a count or a table differs, or a target is missed.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+RELEASE = "3fa0beb"
+ROOT = Path(__file__).resolve().parents[1]
+REPEATS = 3
+COMMAND = "from truecover_studies.__main__ import main; main()"
+OWN_TIME = "import atexit, sys, time; atexit.register(lambda: print(time.process_time(), file=sys.stderr))\n"
+
+EVERY_METHOD = ["tv", "gv", "hy", "nvm", "yao", "ky", "james", "johansen", "min-dof", "chi2", "chebyshev", "box"]
+LEVELS = [0.5, 0.8, 0.95, 0.99, 0.9999]
+TWO_INPUTS = {
+    "n1": [3, 4, 9, 40],
+    "n2": [3, 15, "inf"],
+    "rho1": [0, 0.8, 0.999999],
+    "rho2": [-0.99, 0.8, 0.999999],
+    "var1_2": [1e-12, 1, 256],
+    "var2": [1e-8, 1 / 16, 1, 1e4],
+}
+OTHERS = {"p": [1, 2, 3, 5], "n1": [6, 12], "n2": [6, "inf"], "n3": 50, "rho1": [0, 0.9999], "var2": [1e-6, 1, 100]}
+COUNT = """
+import json, sys
+from truecover_studies import run_study
+for study in json.loads(sys.argv[1]):
+    print(run_study(study, workers=0)[["trials", "covered", "failed"]].to_numpy().tolist())
+"""
+
+
+class Version:
+    def __init__(self, source, scratch):
+        self.source, self.scratch, self.cache = source, scratch, tempfile.mkdtemp(dir=scratch)
+
+    def run(self, code, *arguments, empty_cache=False):
+        """Its output, and its wall time, processor time, and processor time without its workers."""
+        variables = {
+            "PYTHONPATH": os.pathsep.join(str(self.source / folder) for folder in ("engine", "studies")),
+            "NUMBA_CACHE_DIR": tempfile.mkdtemp(dir=self.scratch) if empty_cache else self.cache,
+        }
+        self.folder = Path(tempfile.mkdtemp(dir=self.scratch))
+        line = [sys.executable, "-c", OWN_TIME + code, *map(str, arguments)]
+        start, used = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        done = subprocess.run(line, cwd=self.folder, env=os.environ | variables, capture_output=True, text=True)
+        wall, used = time.perf_counter() - start, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - used
+        if done.returncode:
+            sys.exit(done.stderr)
+        return done.stdout, (wall, used, float(done.stderr.split()[-1]))
+
+
+def best(versions, *call, before=lambda version: None, **options):
+    """The least of each of the three times, for each version. They take turns."""
+    times = [[(before(x), x.run(*call, **options))[1][1] for x in versions] for _ in range(REPEATS)]
+    return np.min(times, axis=0).T
+
+
+def report(label, times, most):
+    then, now = times
+    print(f"{label:58} {then:6.1f} s {now:6.1f} s {now / then:5.0%}  (at most {most:.0%})", flush=True)
+    return now / then <= most
+
+
+def counts(versions):
+    """A trial that one method leaves in doubt is judged exactly for all, so they also run in smaller groups."""
+    met = []
+    for label, methods, grid, trials in (
+        ("every method, two inputs", EVERY_METHOD, TWO_INPUTS, 160_000),
+        ("all but box, two inputs", EVERY_METHOD[:-1], TWO_INPUTS, 160_000),
+        ("tv, gv and hy, two inputs", EVERY_METHOD[:3], TWO_INPUTS, 160_000),
+        ("every method, three inputs", EVERY_METHOD, OTHERS, 100_000),
+        ("ky, three inputs", ["ky"], OTHERS, 200_000),
+    ):
+        studies = [{"methods": methods, "grid": grid, "trials": trials, "level": level} for level in LEVELS]
+        then, now = (version.run(COUNT, json.dumps(studies))[0] for version in versions)
+        total = sum(row[0] for line in now.splitlines() for row in json.loads(line)) // len(methods)
+        print(f"{label}: {total:,} trials, {'the same counts' if then == now else 'COUNTS DIFFER'}", flush=True)
+        met.append(then == now)
+    return met
+
+
+def times(versions):
+    tables, met = (COMMAND, "reproduce", "willink-hall", "--out", "."), []
+    for version in versions:
+        version.run(*tables)
+    then, now = ([path.read_bytes() for path in sorted(x.folder.glob("table*.csv"))] for x in versions)
+    print(f"{len(now)} tables, {'byte for byte the same' if then == now else 'WHICH DIFFER'}")
+    met.append(then == now)
+    wall, _, client = best(versions, *tables)
+    met.append(report("reproduce willink-hall, wall time", wall, 1 / 1.3))
+    met.append(report("  the client's processor time", client, 0.5))
+    met.append(report("  wall time with an empty cache", best(versions, *tables, empty_cache=True)[0], 1 / 1.5))
+    for label, grid in (("two inputs", {"n1": [4, 8], "n2": 8}), ("p = 3", {"n1": [6, 8], "n2": 8, "p": 3})):
+        code = f"import truecover_studies as t; t.assert_coverage('ky', scenario='sum-of-inputs', grid={grid}, min=0.9)"
+        used = best(versions, code, empty_cache=True)[1]
+        met.append(report(f"a first assert_coverage('ky'), {label}, processor time", used, 0.4))
+    example = COMMAND, "run", ROOT / "examples" / "unequal-samples.yaml"
+    for version in versions:
+        version.run(*example)
+    return [*met, report("run examples/unequal-samples.yaml, wall time", best(versions, *example)[0], 0.6)]
+
+
+def main(parts):
+    with tempfile.TemporaryDirectory() as scratch:
+        release = Path(scratch, "release")
+        release.mkdir()
+        run = partial(subprocess.run, check=True)
+        run(["tar", "-x", "-C", release], input=run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True).stdout)
+        versions = [Version(source, scratch) for source in (release, ROOT)]
+        return all([ok for name in parts for ok in {"counts": counts, "times": times}[name](versions)])
+
+
+if __name__ == "__main__":
+    sys.exit(not main(sys.argv[1:] or ["counts", "times"]))
