@@ -57,7 +57,7 @@ def plain_student(trials):
 def per_trial(plain, scenario, method, trials, **more):
     """Microseconds in the plain loop, and in a study."""
     study = {"scenario": scenario, "methods": [method], "trials": trials, **more}
-    return np.array(seconds(partial(plain, trials), partial(run_study, study, workers=0))) / trials * 1e6
+    return np.array(seconds(partial(plain, trials), partial(run_study, study, workers=0), repeats=15)) / trials * 1e6
 
 
 def main():

@@ -112,6 +112,35 @@ def times(versions):
     return [*met, report("run examples/unequal-samples.yaml, wall time", best(versions, *example)[0], 0.6)]
 
 
+def audits(versions):
+    def forget_calibrations(version):
+        for path in Path(version.cache).rglob("calibration-*.json"):
+            path.unlink()
+
+    def budget(dofs):
+        inputs = [
+            {"name": f"x{i}", "estimate": "1+1j", "u": [1 + i / 7, 2 - i / 9], "correlation": 0.3, "dof": dof}
+            for i, dof in enumerate(dofs)
+        ]
+        path = Path(versions[0].scratch, f"budget-{len(dofs)}.yaml")
+        path.write_text(json.dumps({"inputs": inputs}))
+        return COMMAND, "audit", "--budget", path
+
+    two, fifteen = budget([4, 9]), budget([2, 9, 9, *["inf"] * 12])
+    for version in versions:
+        version.run(*two)
+        version.run(*budget([4, 9, "inf"]))
+    return [
+        report(
+            f"a first audit of {label} inputs, wall time", best(versions, *call, before=forget_calibrations)[0], most
+        )
+        for label, call, most in (("two", two, 1 / 2), ("fifteen", fifteen, 1 / 3))
+    ]
+
+
+PARTS = {"counts": counts, "times": times, "audits": audits}
+
+
 def main(parts):
     with tempfile.TemporaryDirectory() as scratch:
         release = Path(scratch, "release")
@@ -119,8 +148,9 @@ def main(parts):
         run = partial(subprocess.run, check=True)
         run(["tar", "-x", "-C", release], input=run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True).stdout)
         versions = [Version(source, scratch) for source in (release, ROOT)]
-        return all([ok for name in parts for ok in {"counts": counts, "times": times}[name](versions)])
+        met = [ok for name in parts for ok in PARTS[name](versions)]
+    return all(met)
 
 
 if __name__ == "__main__":
-    sys.exit(not main(sys.argv[1:] or ["counts", "times"]))
+    sys.exit(not main(sys.argv[1:] or PARTS))

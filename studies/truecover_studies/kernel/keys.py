@@ -4,6 +4,7 @@ A key names a cell in the store and seeds its random streams. Changing anything 
 """
 
 import hashlib
+import struct
 from typing import Any
 
 import numpy as np
@@ -34,5 +35,6 @@ def term(name: str, value: object) -> Keys:
 
 def generator(key: Keys, block: int, purpose: int = DATA) -> np.random.Generator:
     """NumPy's random numbers for one block of one cell, independent of the kernel's and of other purposes."""
-    sequence = np.random.SeedSequence([int(key[0]) | int(key[1]) << 64], spawn_key=(purpose, block))
-    return np.random.Generator(np.random.SFC64(sequence))
+    # The words that a SeedSequence makes of the key and the spawn key (purpose, block), in half the time.
+    words = struct.pack("<2QIQ" if block >> 32 else "<2QII", *key.tolist(), purpose, block)
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(np.frombuffer(words, "<u4"))))

@@ -100,6 +100,13 @@ class Search:
         scores = [self.sign * self._measured(cell[None], _LAST_TRIALS, "last").coverage[0] for cell in last]
         return np.concatenate([last[np.argsort(scores, kind="stable")], *others])
 
+    def neighbouring_extremes(self, given: Floats) -> Floats:
+        """The extreme near each of some covariances. `finalists` would follow only the few that look best at first."""
+        climbers = Candidates.at(given)
+        for round_ in _ROUNDS[1:]:
+            climbers = self._climbed(climbers, round_, self.space.ranks > 0)
+        return climbers.covariances()
+
     def _best_of_pairs(self) -> list[Candidates]:
         """Every pair gets the search of two inputs, until it trails the best by more than refining could make up."""
         space, racing = self.space, {}

@@ -28,6 +28,7 @@ class _Step(NamedTuple):
 
 _FIRST_STEPS = (_Step(0.4, 512, 320), _Step(0.3, 1024, 160), _Step(0.2, 2048, 80))
 _LATER_STEPS = (_Step(0.15, 4096, 40), _Step(0.05, 16_384, 40))
+_LAST_STEPS = (_Step(0.15, 16_384, 24), _Step(0.02, 65_536, 24))
 _MOST_SEARCHES = 4
 _CLIMBERS = 10
 """The tightest cells, from which the search lets further inputs join in."""
@@ -54,17 +55,22 @@ def fit(inputs: Inputs, level: float) -> Fitted:
     curve = Curve(inputs, level, _safe_dof(space, level, rng), (0.3,) * COEFFICIENTS)
     curve, tight = _improved(curve, typical, hard, _FIRST_STEPS)
     for searches in range(1, _MOST_SEARCHES + 1):
+        if not space.is_crowded:  # As the curve moves, cells that had room may lose it.
+            curve, tight = _improved(curve, typical, np.concatenate([tight, hard]), _FIRST_STEPS[-1:])
         curve, tight = _improved(curve, typical, tight, _LATER_STEPS)
-        found = Search(measure_of(curve.rule(), inputs.dofs), space, level, "calibration", rng).finalists(
-            tight[:_CLIMBERS] if space.is_crowded else None
-        )
+        search = Search(measure_of(curve.rule(), inputs.dofs), space, level, "calibration", rng)
+        if space.is_crowded:
+            found = search.finalists(tight[:_CLIMBERS])
+        else:  # A good fit is near the level in many places at once, and each needs following.
+            found = np.concatenate([search.finalists(), search.neighbouring_extremes(tight[: 2 * _CLIMBERS])])
         tight = np.concatenate([found, tight])
         measured = simulate_by_pairs([curve.rule()], inputs.dofs, found, 2**14, "calibration check")
         shortfall = float(np.max(level - measured.coverage - measured.error))
-        # Inputs at an angle to each other have more ways to do harm than one search finds.
-        if shortfall <= _SETTLED * allowed and (searches > 1 or not space.is_crowded or inputs.p == 1):
+        # With several components there are more ways to do harm than one search finds.
+        if shortfall <= _SETTLED * allowed and (searches > 1 or inputs.p == 1):
             break
-    curve, doubt = _secured(curve, tight)
+    # `_secured` can only raise the whole curve, so the last search's cases are first met where they need it.
+    curve, doubt = _secured(*_improved(curve, typical, tight, _LAST_STEPS))
     return Fitted(curve, max(doubt, shortfall))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -97,8 +98,8 @@ class Caller:
         with self.watch.around(trials.key, self.method.name, _numbers(trials, which)):
             return self.method.function(data, **options)
 
-    def readings(self, trials: Trials, span: range) -> Readings:
-        """For the trials at some positions."""
+    def readings(self, trials: Trials, span: range, block: int | None = None) -> Readings:
+        """For the trials at some positions. A batch holds those of one ``block``, however many were drawn together."""
         shape = len(self.levels), len(trials.truths), len(Reading._fields), len(span)
         found = Readings(np.full(shape, np.nan))
         with caught_warnings() as caught:
@@ -108,7 +109,9 @@ class Caller:
                     continue
                 sheet = _Sheet(self, trials, span, level, found, found.table[i], caught)
                 if self.takes_batches(trials):
-                    sheet.fill_batch(span.start, span.stop)
+                    edges = span[block - trials.numbers[span.start] % block :: block] if block else ()
+                    for first, stop in pairwise((span.start, *edges, span.stop)):
+                        sheet.fill_batch(first, stop)
                     if trials.numbers[span.start] == 0 and len(span) > 2:
                         sheet.refuse_pooled_se()
                 else:

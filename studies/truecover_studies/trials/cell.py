@@ -24,7 +24,7 @@ from .methods import Method
 from .reading import Reading
 from .tally import TRIAL_ROW, TRIAL_VALUES, Tally
 
-_JUDGED_TOGETHER = 32 * BLOCK  # Spreads the fixed cost of NumPy's calls.
+_JUDGED_TOGETHER = 16 * BLOCK  # Spreads the fixed cost of NumPy's calls.
 _SECONDS_PER_STEP = 0.1
 _FASTEST_GROWTH = 64
 
@@ -87,7 +87,7 @@ class Procedure:
     def _in_one_call(self, caller: Caller, trials: Trials) -> Readings:
         size = self.drawer.scenario.block
         if len(trials) == size or not caller.seeded or caller.method.built_in:
-            return caller.readings(trials, range(len(trials)))
+            return caller.readings(trials, range(len(trials)), size)
         # What a batch draws from the global generators depends on where it starts, so it must be a whole block.
         first = trials.numbers.start // size * size
         [block] = self.drawer.trials(trials.cell, trials.key, range(first, first + size))

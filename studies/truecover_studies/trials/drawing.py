@@ -1,6 +1,8 @@
 """Drawing a range of a cell's trials from a scenario, the same whatever the range."""
 
+import copy
 import inspect
+import math
 import pickle
 import time
 from collections.abc import Callable, Iterator
@@ -22,8 +24,8 @@ from .scenarios.base import Scenario, Unrandom, is_unused
 
 _SECONDS = 0.05
 """Experiments drawn one at a time are held only for this much drawing, which bounds their memory."""
-_SECONDS_AHEAD = 0.003
-"""Quick blocks are drawn several in a row, while the code for that is still in the processor's cache."""
+_SECONDS_TOGETHER, _MOST_BLOCKS = 0.03, 16
+"""Blocks that are quick to draw and to use are joined, so that they share the cost of our checks and records."""
 _ONE_AT_A_TIME = 5  # The purpose of these streams, after those of `isolation`.
 _FROM_RNG = "draw must take its random numbers from rng, or else its trials may repeat"
 
@@ -42,33 +44,31 @@ class Drawer:
 
     def trials(self, cell: Cell, key: Keys, numbers: range, warned: list[Event] | None = None) -> Iterator[Trials]:
         """The trials in consecutive groups. The scenario's warnings go into ``warned``."""
-        draw = self._block if self.is_batched else self._several
-        ready: list[Trials] = []
-        began = time.perf_counter()
+        blocks = 1
         while numbers:
+            began = time.perf_counter()
             try:
-                trials, warnings = draw(cell, key, numbers)
+                trials, warnings = (
+                    self._blocks(cell, key, numbers, blocks) if self.is_batched else self._several(cell, key, numbers)
+                )
             except Exception as error:
                 cause = error if isinstance(error, TruecoverError) else cause_of(error)
                 raise InputError(f"the scenario cannot draw the cell {cell}: {cause}") from error
             if warned is not None:
                 warned += warnings
             numbers = numbers[len(trials) :]
-            is_quick = time.perf_counter() - began < _SECONDS_AHEAD
-            if numbers and is_quick and _is_plain(trials):
-                ready.append(replace(trials, data=trials.data.copy("K")))  # The scenario may use its array again.
-            else:
-                yield from (*ready, trials)
-                ready, began = [], time.perf_counter()
+            yield trials
+            per_block = (time.perf_counter() - began) / math.ceil(len(trials) / self.scenario.block)
+            blocks = 1 if self.seeded else int(min(_SECONDS_TOGETHER / max(per_block, 1e-9), _MOST_BLOCKS))
 
-    def _block(self, cell: Cell, key: Keys, numbers: range) -> tuple[Trials, list[Event]]:
-        """The wanted part of the block that holds the first trial."""
+    def _blocks(self, cell: Cell, key: Keys, numbers: range, most: int) -> tuple[Trials, list[Event]]:
+        """The wanted part of the block that holds the first trial, and perhaps of the next few."""
         size = self.scenario.block
         number = numbers.start // size
         block = range(number * size, (number + 1) * size)
 
-        def draw() -> Experiments:
-            return self.scenario.draw_block(dict(cell), key, number)
+        def draw(ahead: int = 0) -> Experiments:
+            return self.scenario.draw_block(dict(cell), key, number + ahead)
 
         if self.seeded:
             seed_globals(key, IN_SCENARIO, block)
@@ -80,6 +80,16 @@ class Drawer:
                 raise InputError(_FROM_RNG)
             if any(truth.dimension == size > 1 and not truth.varies for truth in trials.truths.values()):
                 self._refuse_truth_for_each_trial(drawn, cell)
+            count = min(most, math.ceil((numbers.stop - block.start) / size))
+            if count > 1 and not caught and (outline := _outline(drawn)):
+                # Copies, since the scenario may use its arrays again.
+                first, data = copy.deepcopy(replace(drawn, data=None)), np.empty((count, *outline[0]), outline[1])
+                data[0], joined = drawn.data, 1
+                while joined < count and _outline(drawn := draw(joined)) == outline and not caught:
+                    data[joined], joined = drawn.data, joined + 1
+                block = range(block.start, block.start + joined * size)
+                data = data[:joined].reshape(len(block), *data.shape[2:])
+                trials = from_batch(replace(first, data=data), cell, key, block)
         trials = trials.part(slice(numbers.start - block.start, numbers.stop - block.start))
         return trials, [(cause_of(warning, IN_THE_SCENARIO), trials.numbers) for warning in warnings]
 
@@ -126,10 +136,16 @@ class Drawer:
         return [UserWarning("it drew nothing from rng, so all of its trials may be the same")]
 
 
-def _is_plain(trials: Trials) -> bool:
-    """One array of numbers, and truths that are single numbers."""
-    is_array = type(trials.data) is np.ndarray and not trials.data.dtype.hasobject
-    return is_array and all(type(truth.given) in (int, float) for truth in trials.truths.values())
+def _outline(drawn: Experiments) -> tuple[Any, ...] | None:
+    """What blocks must share to be joined: one array of numbers of one shape, and a fixed truth."""
+    if type(drawn) is not Experiments or drawn.truths is not None:
+        return None
+    data, fixed = drawn.data, (drawn.truth, drawn.covariance)
+    if type(data) is not np.ndarray or data.dtype.hasobject or not data.flags.c_contiguous:
+        return None
+    if not all(x is None or isinstance(x, float | int | np.ndarray) for x in fixed) or np.ndim(drawn.covariance) > 2:
+        return None
+    return data.shape, data.dtype, *((x.shape, x.tobytes()) if isinstance(x, np.ndarray) else x for x in fixed)
 
 
 def _trial_seeds(key: Keys, numbers: range) -> Any:

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -135,8 +134,6 @@ def from_batch(drawn: Experiments, cell: Cell, key: Keys, numbers: range) -> Tri
     for part in batch_parts(drawn.data):
         if (length := len(part.value if isinstance(part, Budget) else part)) != len(numbers):
             raise InputError(f"the first axis of the data must be the trial, of length {len(numbers)}, not {length}")
-    if isinstance(drawn.truth, float | int) and drawn.covariance is None:  # The commonest case, quickly.
-        return Trials(drawn.data, True, {UNNAMED: _fixed_truth(drawn.truth, len(numbers))}, cell, key, numbers)
     varies = drawn.truth is None
     given = by_estimand(drawn.truths if varies else drawn.truth)
     covariances = _covariances(drawn.covariance, given)
@@ -196,13 +193,6 @@ def _covariances(covariance: Any, truths: Mapping[str, Any]) -> Mapping[str, Any
     if isinstance(covariance, Mapping) or len(truths) > 1:
         raise InputError(f"the covariance must be a mapping with keys among the estimands, {list(truths)}")
     return dict.fromkeys(truths, covariance)
-
-
-@lru_cache(maxsize=16, typed=True)
-def _fixed_truth(value: float, trials: int) -> Truth:
-    truth = _truth(UNNAMED, value, False, None, trials)
-    truth.points.flags.writeable = False
-    return truth
 
 
 def _truth(name: str, given: Any, varies: bool, covariance: Any, trials: int) -> Truth:

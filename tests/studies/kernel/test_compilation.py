@@ -45,14 +45,7 @@ def test_a_study_asks_only_for_what_it_uses(monkeypatch):
     compiled.kernel_for.cache_clear()
     run_study(SHORT, workers=0)
     assert {"tally_cells", "pair_statistics", "judge_ellipsoids"} < asked
-    assert not asked & {
-        "t_squared",
-        "generalized_variance",
-        "pair_named_dofs",
-        "judge_boxes",
-        "chances",
-        "tally_points",
-    }
+    assert not asked & {"t_squared", "generalized_variance", "pair_named_dofs", "judge_boxes", "chances"}
 
 
 def test_while_another_process_compiles_one_function_we_take_the_next_and_then_load_its_work(empty_cache):

@@ -8,7 +8,7 @@ from scipy import stats
 
 from truecover_studies.kernel import driver as kernel
 from truecover_studies.kernel import elementary, samplers, streams
-from truecover_studies.kernel.keys import BLOCK
+from truecover_studies.kernel.keys import BLOCK, generator
 
 KEY = np.array([0x0123456789ABCDEF, 0xFEDCBA9876543210], np.uint64)
 ALPHA = 1e-5  # For each of some hundred tests.
@@ -84,6 +84,15 @@ def test_every_lane_is_numpys_sfc64_bit_for_bit():
         generator = np.random.SFC64()
         generator.state = generator.state | {"state": {"state": state}}
         assert_array_equal(found, generator.random_raw(len(found)))
+
+
+@pytest.mark.parametrize("key", [KEY, np.array([7, 0], np.uint64)])
+@pytest.mark.parametrize("block", [0, 5, 2**32 - 1, 2**32, 2**50])
+def test_numpys_streams_are_those_of_a_seed_sequence_with_a_spawn_key(key, block):
+    sequence = np.random.SeedSequence([int(key[0]) | int(key[1]) << 64], spawn_key=(2, block))
+    found, expected = generator(key, block, 2), np.random.Generator(np.random.SFC64(sequence))
+    assert found.random() == expected.random()
+    assert found.spawn(2)[1].random() == expected.spawn(2)[1].random()
 
 
 @numba.njit
