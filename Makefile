@@ -32,7 +32,7 @@ lint: $(READY)
 	$(BIN)/lint-imports --no-cache
 
 benchmarks: $(READY)
-	set -e; for name in kernel quasi pipeline harness slow_methods regions resampling sweeps; do $(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in kernel quasi pipeline released harness slow_methods regions resampling sweeps; do $(BIN)/python benchmarks/$$name.py; done
 
 results: $(READY)  ## Regenerate everything in results/.
 	PATH="$(abspath $(BIN)):$$PATH" sh results/regenerate.sh

@@ -13,11 +13,12 @@ import numpy as np
 
 import baselines
 from truecover_studies import Study
-from truecover_studies.kernel import driver as compiled
-from truecover_studies.kernel import pair, samplers, streams
+from truecover_studies.kernel import samplers
 from truecover_studies.kernel.driver import Kernel
 from truecover_studies.kernel.keys import BLOCK
 from truecover_studies.kernel.rules import RULES
+from truecover_studies.kernel.streams import new_streams
+from truecover_studies.kernel.tile import new_draws
 
 THREE = ("tv", "gv", "hy")
 ELLIPSOIDS = [name for name in RULES if name not in ("box", "yao")]
@@ -33,11 +34,14 @@ def sample_of_grid(count):
     return [(dofs, study.keys(cells[members]), true) for members, dofs, true in groups]
 
 
-def kernel_run(groups, names=THREE, measures=(), trials=TRIALS):
+def kernel_run(groups, names=THREE, measures=(), trials=TRIALS, screen=True):
     kernels = [
         Kernel([RULES[x](true.shape[-1], dofs, 0.95) for x in names], true.shape[-1], dofs, measures)
         for dofs, _, true in groups
     ]
+
+    for kernel in () if screen else kernels:
+        kernel.limits = None
 
     def run():
         return sum(
@@ -66,32 +70,24 @@ def compare(label, function, groups, trials, target, kernel_trials=TRIALS):
     return agrees and ratio >= target
 
 
-@numba.njit(_nrt=False, error_model="numpy")
-def first_stages(stages, keys, roots, factors, dofs, source, block):
+@numba.njit(_nrt=False)
+def draw_cells(step, keys, dofs, source, draws):
     for cell in range(len(keys)):
         for number in range(-(-TRIALS // BLOCK)):
-            streams.seed(source, keys[cell], number)
-            if stages > 1:
-                samplers.draw_block(source, dofs, block.drawn.z, block.drawn.bartlett)
-            if stages > 2:
-                pair.screen_pair(block.drawn.z, block.drawn.bartlett, roots[cell], factors[cell], 6.0, block.doubtful)
+            samplers.run_drawing(step, (source, keys[cell], number, dofs, draws))
 
 
-def profile(groups):
-    """Each stage's time is the difference that adding it makes."""
-    work = []
-    for dofs, keys, true in groups:
-        nu = np.array(dofs)
-        work.append((keys, *compiled.factorise(true, nu), nu, streams.new_streams(), compiled._new_block(2, nu)))
+def against_draws(label, groups, names=THREE):
+    """The kernel beside its seeding and draws alone, and beside itself without the screen."""
+    whole, unscreened = kernel_run(groups, names), kernel_run(groups, names, screen=False)
 
-    def run(stages):
-        for arguments in work:
-            first_stages(stages, *arguments)
+    def draws():
+        for dofs, keys, true in groups:
+            nu = np.array(dofs)
+            draw_cells(samplers.draw_block.address, keys, nu, new_streams(), new_draws(true.shape[-1], nu))
 
-    times = seconds(*(partial(run, stages) for stages in (1, 2, 3)), kernel_run(groups))
-    names = ("seeding", "drawing", "screening", "the methods, on the trials that the screen leaves")
-    for name, share in zip(names, np.diff([0, *times]) / times[-1], strict=True):
-        print(f"  {share:4.0%} {name}")
+    alone, kernel, exact = np.array(seconds(draws, whole, unscreened)) / sum(len(x[1]) for x in groups) / TRIALS * 1e9
+    print(f"{label:40} {alone:10.1f} {kernel:8.1f} {kernel / alone:9.2f} {exact:12.1f}")
 
 
 def main():
@@ -103,10 +99,11 @@ def main():
         compare("textbook NumPy, its finite sizes", baselines.textbook_numpy, finite, 4000, 10, 10 * TRIALS),
         compare("GTC loop (tv only), its finite sizes", baselines.gtc_loop, finite, 100, 10, 10 * TRIALS),
     ]
+    general = {}
     for p in range(3, 8):
         for m in (2, 5):
             roots = rng.standard_normal((10, m, p, p + 2))
-            groups = [
+            groups = general[p, m] = [
                 (tuple(p + 3.0 * np.arange(1, m + 1)), rng.integers(0, 2**64, (10, 2), np.uint64), roots @ roots.mT)
             ]
             met.append(compare(f"batched NumPy, p = {p}, m = {m}", baselines.batched_numpy, groups, 2000, 5))
@@ -116,8 +113,11 @@ def main():
         three, every = seconds(kernel_run(grid, THREE, measures), kernel_run(grid, ELLIPSOIDS, measures), repeats=3)
         print(f"  {label}: {every / three:.2f} ({every * 50:.1f} ns against {three * 50:.1f} ns)")
         met.append(every <= 3 * three)
-    print("\nWhere the kernel's time goes, on the Willink-Hall grid")
-    profile(grid)
+    print(f"\n{'ns per experiment':40} {'draws':>10} {'kernel':>8} {'ratio':>9} {'unscreened':>12}")
+    against_draws("Willink-Hall grid", grid)
+    for p in (3, 7):
+        against_draws(f"p = {p}, m = 2", general[p, 2])
+        against_draws(f"p = {p}, m = 2, ky", general[p, 2], ["ky"])
     return all(met)
 
 

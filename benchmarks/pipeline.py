@@ -50,7 +50,7 @@ def command(*arguments):
 def run(study):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.yaml").write_text(yaml.safe_dump(study))
-        return command("run", Path(folder, "study.yaml"))
+        return command("run", Path(folder, "study.yaml"), "--workers", CORES)
 
 
 def kernel_seconds():
@@ -73,7 +73,7 @@ def kernel_seconds():
 def task_cost():
     """Seconds of this process, which is client and scheduler, for a chunk with next to no work in it."""
     study = Study(methods="tv", trials=2000 * 512, grid={"n1": 4, "n2": 4})
-    with Runner() as runner, tempfile.TemporaryDirectory() as out:
+    with Runner(workers=CORES) as runner, tempfile.TemporaryDirectory() as out:
         runner.run(study.with_trials(10**7))
         chunks.ChunkCutter.seconds = 0
         return seconds(partial(runner.run, study, Path(out)), repeats=1)[0] / 2000

@@ -108,7 +108,7 @@ class CrashingWorkers:
 
     threads, worker_versions = 1, []
 
-    def map(self, function, calls):
+    def map(self, function, calls, others):
         work = pickle.loads(function)
         while call := next(calls, None):
             tag, (request, guarded) = call

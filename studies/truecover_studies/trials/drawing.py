@@ -143,7 +143,7 @@ def _outline(drawn: Experiments) -> tuple[Any, ...] | None:
     data, fixed = drawn.data, (drawn.truth, drawn.covariance)
     if type(data) is not np.ndarray or data.dtype.hasobject or not data.flags.c_contiguous:
         return None
-    if not all(x is None or isinstance(x, float | int | np.ndarray) for x in fixed) or np.ndim(drawn.covariance) > 2:
+    if not all(x is None or isinstance(x, float | int) or (isinstance(x, np.ndarray) and x.ndim < 3) for x in fixed):
         return None
     return data.shape, data.dtype, *((x.shape, x.tobytes()) if isinstance(x, np.ndarray) else x for x in fixed)
 
