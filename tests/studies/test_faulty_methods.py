@@ -111,7 +111,7 @@ class CrashingWorkers:
     def map(self, function, calls, others):
         work = pickle.loads(function)
         while call := next(calls, None):
-            tag, (request, guarded) = call
+            tag, (request, guarded) = call[0], pickle.loads(pickle.dumps(call[1]))
             yield tag, work(request, guarded) if guarded else Crashed
 
 
