@@ -61,13 +61,6 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(function, forceinline=True, **_OPTIONS | _INTERNAL))
 
 
-def spliced(function: Function) -> Function:
-    """A function that mostly calls others. Numba optimises a callee again inside each of its callers, so pasting the
-    middle layers into the entry points halves the time to compile.
-    """
-    return cast(Function, numba.njit(function, inline="always", **_OPTIONS | _INTERNAL))
-
-
 def cached(function: Function, **options: Any) -> Function:
     """An entry point, which Python calls, or a step. Its code is kept on disk if any cache folder is writable."""
     dispatcher: Any = numba.njit(function, **_OPTIONS | options)

@@ -6,7 +6,7 @@ import numpy as np
 
 from truecover.linalg import SINGULAR
 
-from .compile import Array, compiled, spliced
+from .compile import Array, compiled
 from .elementary import exp, fma, log
 from .tile import (
     FIRST,
@@ -132,7 +132,7 @@ def _add_matrix(out: Array, weight: float, matrix: Array) -> None:
             add_scaled(out[j, k], weight, matrix[j, k])
 
 
-@spliced
+@compiled
 def _sum_inputs(u: Array, out: Array) -> None:
     _clear(out)
     for i in range(len(u)):
@@ -215,7 +215,7 @@ def generalized_variance(tile: Tile, rules: Rules, count: int, outcomes: Array) 
         out[t] = exp(-log_dof) if regular else 0.0
 
 
-@spliced
+@compiled
 def _is_plainly_regular(matrix: Array, log_determinant: Array, condition: Array, count: int, trace: Array) -> bool:
     """Whether Λ is so far from singular in every trial that its inverse, which only tells that, is not needed.
 

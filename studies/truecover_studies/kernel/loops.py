@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .compile import Array, cached, spliced
+from .compile import Array, cached, compiled
 from .keys import BLOCK
 from .outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, SUMS, VERDICT
 from .samplers import run_drawing
@@ -15,7 +15,7 @@ from .tile import TILE, Draws, Rules, Tile, run_assembling, run_judging
 _COVERED, _FAILED, _MEASURES = map(SUMS.index, ("covered", "failed", "size_count"))
 
 
-@spliced
+@compiled
 def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
     """Add outcomes to sums, and to the lower triangle of counts of trials that just one of two methods covers.
 
@@ -83,7 +83,7 @@ def tally_cells(
                 mark(marks.doubtful, first, count)
                 count = run_selecting(copy_marked, (marks, count, dofs, drawn, drawn, 0))
             if len(steps.sifting) == 0:
-                mark(marks.doubtful, min(first, 0), count)
+                mark(marks.doubtful, 0, count)
             for step in steps.sifting:
                 run_screening(step, (drawn, screen, cell, count, cell_sums, cell_discordant))
             held += run_selecting(copy_marked, (marks, count, dofs, drawn, kept, held))

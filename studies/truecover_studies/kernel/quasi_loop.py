@@ -7,7 +7,7 @@ and for one input on a single element, which is what suits Sobol points.
 
 import numpy as np
 
-from .compile import Array, cached, compiled, spliced
+from .compile import Array, cached, compiled, inlined
 from .elementary import fma
 from .outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, QUASI_SUMS, SCRAMBLINGS, UNBOUNDED, VERDICT
 from .sobol import Points
@@ -108,7 +108,7 @@ def _set_known(factor: Array, out: Array) -> None:
             fill(out[j, k], element)
 
 
-@spliced
+@inlined
 def _assemble(
     points: Points, number: int, root: Array, factors: Array, aims: Array, reciprocal_dofs: Array, tile: Tile
 ) -> None:

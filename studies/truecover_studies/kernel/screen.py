@@ -26,7 +26,8 @@ from .selection import ROOM, Marks, new_marks
 from .steps import role
 from .tile import DRAWS, STATISTICS, Draws, like
 
-LOG_T_SQUARED, SLACK, SCRATCH, ONE, TWO, MIXED, ROWS = range(len(STATISTICS), len(STATISTICS) + 7)
+_ROWS = len(STATISTICS) + 6
+LOG_T_SQUARED, SLACK, SCRATCH, ONE, TWO, MIXED = range(len(STATISTICS), _ROWS)
 """Rows of `Screen.rows`, after those of the statistics. The last three hold `pair.determinant_shares`."""
 
 MOST_SLACK = f32(0.05)
@@ -54,7 +55,7 @@ class Screen(NamedTuple):
     factors: Array
     """(cells, 2, m, p, p): the inputs' Gᵢ once whitened, and then merely on a scale of 1."""
     rounding: Array
-    """For each cell, the relative error of one operation here, plus what one in the exact path may amount to."""
+    """For each cell, the relative error of one operation here, plus 128 times what one in the exact path may amount to."""
     reciprocal_dofs: Array
     """Over the largest of them."""
     wanted: Array
@@ -69,7 +70,7 @@ class Screen(NamedTuple):
 
 
 def _range_of(rule: Rule, p: int, reciprocal_dofs: Floats) -> tuple[float, float]:
-    """Each 1/ν is from 1/Σνᵢ to 1/min νᵢ, but ν_gv has no upper limit. The moments are p² and p times such a 1/ν."""
+    """Each 1/ν is from 1/Σνᵢ to 1/min νᵢ, but that of gv may be 0. The moments are p² and p times such a 1/ν."""
     with np.errstate(divide="ignore"):
         least, most = 1 / (1 / reciprocal_dofs).sum(), reciprocal_dofs.max()
     multiples = {"squared_trace": p * p, "trace_of_square": p}
@@ -121,7 +122,7 @@ def new_screen(
             (reciprocal_dofs / (reciprocal_dofs.max() or 1)).astype(np.float32),
             wanted,
             limits,
-            aligned((ROWS, ROOM), np.float32),
+            aligned((_ROWS, ROOM), np.float32),
             aligned((len(limits.weights), ROOM), np.uint8),
             marks.doubtful,
             aligned((2, p, p, BLOCK), np.float32),
@@ -174,5 +175,5 @@ def decide(draws: Draws, screen: Screen, cell: int, count: int, sums: Array, dis
         for other in range(min(method, len(discordant))):
             rival, total = screen.covered[other], np.int16(0)
             for t in range(width):
-                total = np.int16(total + (covered[t] ^ rival[t] > doubtful[t]))
+                total = np.int16(total + ((covered[t] ^ rival[t]) > doubtful[t]))
             discordant[method, other] += total

@@ -37,6 +37,7 @@ def new_marks() -> Marks:
 
 @inlined
 def mark(doubtful: Array, first: int, stop: int) -> None:
+    """Of the trials before ``stop``, those from ``first`` on."""
     for t in range(stop):
         doubtful[t] = t >= first
 

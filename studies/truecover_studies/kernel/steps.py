@@ -43,7 +43,7 @@ def role(*examples: Any, returns: Any = numba.types.none) -> tuple[Callable[[Cal
 
 
 class Steps(NamedTuple):
-    """Those of each role, in order. An entry point gets their addresses."""
+    """Those of each stage, in order: see `loops.tally_cells`. An entry point gets their addresses."""
 
     drawing: Any = ()
     sifting: Any = ()

@@ -73,7 +73,7 @@ def reproduce(out: Path, options: Options) -> Reproduction:
 
         grid = run("willink-hall", trials)
         printed = published("table1").join(published("table2"))
-        figure = runner.errand("the figure", partial(draw_distributions, violins(grid, printed), printed))
+        figure = runner.errand("the figure", partial(draw_distributions, violins(grid, printed), printed.to_dict()))
         dimensions = {count: run("willink-hall-dimensions", count) for count in (100 * trials, trials)}
     (out / "coverage.png").write_bytes(figure.result())
 

@@ -1,6 +1,7 @@
 """The distribution of coverage over Willink and Hall's grid, for each pair of sample sizes."""
 
 import io
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,12 +24,13 @@ def violins(results: pd.DataFrame, printed: pd.DataFrame) -> dict[str, list[np.n
     return {x: [_violin(i, coverage[x][groups[sizes]]) for i, sizes in enumerate(printed.index)] for x in _NAMES}
 
 
-def draw_distributions(outlines: dict[str, list[np.ndarray]], printed: pd.DataFrame) -> bytes:
-    """As PNG. A worker may draw it, and then the client need not load Matplotlib."""
+def draw_distributions(outlines: dict[str, list[np.ndarray]], printed_columns: dict[Any, Any]) -> bytes:
+    """As PNG. A worker may draw it, so that the client need not load Matplotlib. Its pandas may be another."""
     from matplotlib.collections import PolyCollection
 
     from ..support.plotting import COLOURS, new_figure, nominal_line
 
+    printed = pd.DataFrame(printed_columns)
     figure, positions = new_figure(10, 8), np.arange(len(printed))
     panels = figure.subplots(3, sharex=True, sharey=True)
     for axes, (method, name), colour in zip(panels, _NAMES.items(), COLOURS, strict=False):

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -38,6 +37,7 @@ from ..trials.tally import Tally
 from . import precision
 from .chunks import ChunkCutter, Piece
 from .crashed import Crashed
+from .errand import Errand
 from .guard import Work
 from .settings import names_a_cluster
 from .shards import WHOLE, Shard
@@ -69,20 +69,6 @@ def _warn_of_own_generators(study: Study) -> None:
                 RunWarning,
                 1,
             )
-
-
-@dataclass
-class Errand:
-    name: str
-    function: Callable[[], Any]
-    answer: Any = Crashed
-
-    def __str__(self) -> str:
-        return self.name
-
-    def result(self) -> Any:
-        """If no worker has given it, it is found here."""
-        return self.function() if self.answer is Crashed else self.answer
 
 
 class Runner(ExitStack):
