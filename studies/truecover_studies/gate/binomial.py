@@ -24,7 +24,13 @@ def critical_count(trials: int, bound: float, alpha: float) -> int:
 def detectable_shortfall(trials: int, bound: float, alpha: float) -> float:
     """How far below the bound a probability must be for the test to fail with probability POWER; inf if it cannot."""
     count = critical_count(trials, bound, alpha)
-    return np.inf if count < 0 else bound - float(special.betaincinv(count + 1, trials - count, 1 - POWER))
+    if count < 0:
+        return np.inf
+    caught = float(special.betaincinv(count + 1, trials - count, 1 - POWER))
+    if np.isnan(caught):  # SciPy 1.16 gives up near 10¹² trials, where the normal approximation is as good.
+        rate = (count + 1) / trials
+        caught = rate - special.ndtri(POWER) * np.sqrt(rate * (1 - rate) / trials)
+    return bound - caught
 
 
 def drift_p_value(covered: Any, trials: Any, old_covered: Any, old_trials: Any) -> Floats:

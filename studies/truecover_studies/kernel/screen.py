@@ -55,7 +55,7 @@ class Screen(NamedTuple):
     factors: Array
     """(cells, 2, m, p, p): the inputs' Gᵢ once whitened, and then merely on a scale of 1."""
     rounding: Array
-    """For each cell, the relative error of one operation here, plus 128 times what one in the exact path may amount to."""
+    """For each cell, the relative error of one operation here, plus 128 times its worst in the exact path."""
     reciprocal_dofs: Array
     """Over the largest of them."""
     wanted: Array

@@ -1,5 +1,6 @@
 """A small library with the hybrid method, broken in ten ways. The table in docs/gate.md says what catches each."""
 
+import os
 from functools import partial
 from pathlib import Path
 
@@ -60,7 +61,7 @@ def baseline(tmp_path_factory):
 
 @pytest.fixture(autouse=True)
 def _no_shrinking():
-    usual = settings.get_current_profile_name()
+    usual = os.environ.get("HYPOTHESIS_PROFILE", "quick")
     settings.register_profile("unshrunk", settings.get_profile("quick"), phases=[Phase.generate])
     settings.load_profile("unshrunk")
     yield
