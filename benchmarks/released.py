@@ -4,6 +4,7 @@ It takes the release from git's history, needs an otherwise idle machine, and st
 if a count or a table differs, or a target is missed.
 """
 
+import compileall
 import json
 import os
 import resource
@@ -44,6 +45,8 @@ for study in json.loads(sys.argv[1]):
 class Version:
     def __init__(self, source, scratch):
         self.source, self.scratch, self.cache = source, scratch, tempfile.mkdtemp(dir=scratch)
+        for folder in ("engine", "studies"):  # As an installation does.
+            compileall.compile_dir(source / folder, quiet=1)
 
     def run(self, code, *arguments, empty_cache=False):
         """Its output, and its wall time, processor time, and processor time without its workers."""
