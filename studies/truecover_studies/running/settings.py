@@ -1,6 +1,8 @@
 """Our Dask settings: the packaged dask_config.yaml, and the one in the working folder."""
 
+import copy
 from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -44,12 +46,15 @@ def _read_settings(path: Path) -> dict[str, Any]:
     return found
 
 
+@cache
+def _packaged_settings() -> dict[str, Any]:
+    package = Path(__file__).parents[1]
+    return _read_settings(next(x for folder in (package, package.parents[1]) if (x := folder / CONFIG_NAME).exists()))
+
+
 def settings() -> dict[str, Any]:
     """The packaged dask_config.yaml, then one in the working folder, less whatever the user has set in Dask itself."""
-    package = Path(__file__).parents[1]
-    ours = _read_settings(
-        next(path for folder in (package, package.parents[1]) if (path := folder / CONFIG_NAME).exists())
-    )
+    ours = copy.deepcopy(_packaged_settings())
     if Path(CONFIG_NAME).is_file():
         local, known = _read_settings(Path(CONFIG_NAME)), [key for key in ours if key.startswith("truecover.")]
         for key, value in local.items():

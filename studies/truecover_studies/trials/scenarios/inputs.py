@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from truecover import InputError
-from truecover.checks import Floats, as_covariance
+from truecover.checks import Bools, Floats, as_covariance
 from truecover.linalg import diagonal, try_whitening
 
 from ...files.validation import as_list, number_between, parse_number, whole_number
@@ -125,13 +125,25 @@ def impossible_inputs(cells: Columns) -> Iterator[Impossible]:
     for problem in _conflicts(cells):
         bad |= problem[0]
         yield problem
-    singular = np.zeros(len(p), bool)
-    for dimension in np.unique(p[~bad]):
-        members = np.flatnonzero(~bad & (p == dimension))
+    singular, doubtful = np.zeros(len(p), bool), ~bad & ~_plainly_regular(cells)
+    for dimension in np.unique(p[doubtful]):
+        members = np.flatnonzero(doubtful & (p == dimension))
         values = len(members) * int(dimension) ** 2 * sample_sizes(cells).shape[1]
         for part in np.array_split(members, min(len(members), 1 + values // 10**6)):
             singular[part] = try_whitening(true_covariances(select(cells, part)).sum(axis=1)).singular
     yield singular, "", "the inputs' covariances add up to a singular matrix"
+
+
+def _plainly_regular(cells: Columns) -> Bools:
+    """A sum's correlation matrix is no nearer to singular than the nearest of its terms'."""
+    regular = np.ones(len(cells["p"]), bool)
+    for name, column in cells.items():
+        kind = _parts(name)[0]
+        if kind == "rho":
+            regular &= np.minimum(1 - column, 1 + (cells["p"] - 1) * column) > 1e-6
+        elif kind in ("var", "cov"):
+            regular &= kind == "var" and column > 0
+    return regular
 
 
 def impossible_correlation(cells: Columns, name: str) -> Impossible:
