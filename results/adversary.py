@@ -22,7 +22,7 @@ POOL, BATCH, STARTS, DESCENTS, STEPS, CONFIRMING = 32_768, 1024, 48, 4, 80, 131_
 
 def random_budget(number):
     """The dimension, and each input's sample size and rank. The first input is always a small sample."""
-    rng = np.random.default_rng([2026, number])
+    rng = np.random.default_rng([2027, number])
     p, m = DIMENSIONS[number % len(DIMENSIONS)], round(2.3 * (20 / 2.3) ** ((number / (BUDGETS - 1)) ** 1.6))
     while True:
         ranks = np.where(rng.random(m) < 0.6, p, rng.integers(1, p + 1, m))

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from truecover.checks import Floats
 
@@ -35,6 +35,8 @@ def detectable_shortfall(trials: int, bound: float, alpha: float) -> float:
 
 def drift_p_value(covered: Any, trials: Any, old_covered: Any, old_trials: Any) -> Floats:
     """The smaller tail of Fisher's exact test. Draws shared by the two runs only make it conservative."""
+    from scipy import stats
+
     law = stats.hypergeom(trials + old_trials, covered + old_covered, trials)
     return np.minimum(law.cdf(covered), law.sf(covered - 1))
 

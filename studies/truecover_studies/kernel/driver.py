@@ -13,6 +13,7 @@ from truecover.linalg import cholesky
 from truecover.regions import quadrature_directions
 
 from . import general, loops, pair, verdicts
+from .adding import add_measures, add_verdicts
 from .compile import Array, aligned
 from .curves import tabulate
 from .keys import BLOCK, Keys
@@ -105,6 +106,7 @@ class Kernel:
                 (general.t_squared, True),
                 (general.matched_statistics, wanted[[TV, NVM]].any()),
                 (general.share_statistics, wanted[[YAO, SQUARED_TRACE, TRACE_OF_SQUARE]].any()),
+                (general.yao_statistic, wanted[YAO]),
                 (general.generalized_variance, wanted[GV]),
             )
         self.judging = statistics + _chosen(
@@ -126,6 +128,7 @@ class Kernel:
     @cached_property
     def _tally(self) -> Program:
         steps = _drawing_steps(self.p, len(self.dofs))._replace(selecting=[copy_marked], judging=self.judging)
+        steps = steps._replace(adding=_chosen((add_verdicts, True), (add_measures, self.rules.fields[1:].any())))
         if self.limits and self._is_pair:
             estimates = _chosen((estimate_pair, True), (estimate_named_dofs, self.rules.wanted[_NAMED_DOFS].any()))
             steps = steps._replace(sifting=[clear_below_floor], screening=[*estimates, decide])

@@ -103,19 +103,22 @@ def matched_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) ->
 
 @judging_step
 def share_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
-    """The inputs' shares, their two moments, and Yao's 1/ν."""
+    """The inputs' shares, and their two moments."""
     weights, statistics, scratch = rules.reciprocal_dofs, tile.statistics, tile.rows[0]
     _whiten(tile.u, tile.matrices[1], tile.shares, tile.matrices[0, 0])
-    if rules.wanted[YAO]:
-        yao, norm = statistics[YAO], statistics[T_SQUARED]
-        yao_reciprocal_dof(tile.shares, weights, tile.matrices[2, 0], yao, scratch)
-        for t in range(TILE):
-            yao[t] = yao[t] / norm[t] / norm[t] if norm[t] > 0 else 0.0
     for row, a, b in ((SQUARED_TRACE, 1.0, 0.0), (TRACE_OF_SQUARE, 0.0, 1.0)):
         if rules.wanted[row]:
             fill(statistics[row], 0.0)
             for i in range(len(weights)):
                 _add_spread(tile.shares[i], a * weights[i], b * weights[i], 0.0, statistics[row], scratch)
+
+
+@judging_step
+def yao_statistic(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+    yao, norm = tile.statistics[YAO], tile.statistics[T_SQUARED]
+    yao_reciprocal_dof(tile.shares, rules.reciprocal_dofs, tile.matrices[2, 0], yao, tile.rows[0])
+    for t in range(TILE):
+        yao[t] = yao[t] / norm[t] / norm[t] if norm[t] > 0 else 0.0
 
 
 @compiled

@@ -1,50 +1,14 @@
 """The kernel's entry points: loops over cells, blocks and tiles. Each is given the addresses of its `steps`."""
 
-import numpy as np
-
-from .compile import Array, cached, compiled
+from .adding import run_adding
+from .compile import Array, cached
 from .keys import BLOCK
-from .outcomes import CHANCE, COVERED, LOG_VOLUME, MISSED, SUMS, VERDICT
 from .samplers import run_drawing
 from .screen import Screen, run_screening
 from .selection import ENOUGH, Marks, mark, run_selecting
 from .steps import Steps
 from .streams import Streams
 from .tile import TILE, Draws, Rules, Tile, run_assembling, run_judging
-
-_COVERED, _FAILED, _MEASURES = map(SUMS.index, ("covered", "failed", "size_count"))
-
-
-@compiled
-def _accumulate(outcomes: Array, count: int, fields: Array, reference: float, sums: Array, discordant: Array) -> None:
-    """Add outcomes to sums, and to the lower triangle of counts of trials that just one of two methods covers.
-
-    Volumes are summed relative to the reference log volume. An empty ``discordant`` is left alone.
-    """
-    for method in range(len(outcomes)):
-        verdict, covered, failed = outcomes[method, VERDICT], 0, 0
-        for t in range(count):
-            covered += verdict[t] == COVERED
-            failed += verdict[t] > MISSED
-        sums[method, _COVERED] += covered
-        sums[method, _FAILED] += failed
-        for field in range(LOG_VOLUME, CHANCE + 1):
-            if fields[field]:
-                values, origin = outcomes[method, field], reference if field == LOG_VOLUME else 0.0
-                finite, total, squares = 0, 0.0, 0.0
-                for t in range(count):
-                    usable = (verdict[t] <= MISSED) & (abs(values[t] - origin) < np.inf)
-                    value = values[t] - origin if usable else 0.0
-                    finite, total, squares = finite + usable, total + value, squares + value * value
-                first = _MEASURES + 3 * (field - LOG_VOLUME)
-                sums[method, first] += finite
-                sums[method, first + 1] += total
-                sums[method, first + 2] += squares
-        for other in range(min(method, len(discordant))):
-            rival, differ = outcomes[other, VERDICT], 0
-            for t in range(count):
-                differ += (verdict[t] == COVERED) != (rival[t] == COVERED)
-            discordant[method, other] += differ
 
 
 @cached
@@ -99,7 +63,8 @@ def tally_cells(
                 run_assembling(steps.assembling[0], (kept, offset, roots[cell], factors[cell], tile))
                 for step in steps.judging:
                     run_judging(step, (tile, rules, size, outcomes))
-                _accumulate(outcomes, size, rules.fields, references[cell], cell_sums, cell_discordant)
+                for step in steps.adding:
+                    run_adding(step, (outcomes, size, rules.fields, references[cell], cell_sums, cell_discordant))
             held = 0
 
 

@@ -82,7 +82,8 @@ def load_or_compile(functions: Sequence[tuple[Any, Any]]) -> None:
     """Make Numba's functions ready for these signatures. Processes that share a cache share the work."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise RunError("the built-in methods run only as compiled code; unset NUMBA_DISABLE_JIT")
-    taken_by_others = [needed for needed in functions if not _load_or_compile(*needed, wait=0)]
+    with _without_garbage_collection():
+        taken_by_others = [needed for needed in functions if not _load_or_compile(*needed, wait=0)]
     for function, signature in taken_by_others:
         notices.compiling()
         if not _load_or_compile(function, signature, wait=_PATIENCE_SECONDS):
@@ -103,8 +104,7 @@ def _load_or_compile(function: Any, signature: Any, wait: float) -> bool:
             pass
         if signature.args not in function.overloads and not _load(function, signature):
             notices.compiling()
-            with _without_garbage_collection():
-                function.compile(signature)
+            function.compile(signature)
     return True
 
 

@@ -51,6 +51,7 @@ class Steps(NamedTuple):
     screening: Any = ()
     assembling: Any = ()
     judging: Any = ()
+    adding: Any = ()
 
 
 class Program:

@@ -66,8 +66,8 @@ def fit(inputs: Inputs, level: float) -> Fitted:
         tight = np.concatenate([found, tight])
         measured = simulate_by_pairs([curve.rule()], inputs.dofs, found, 2**14, "calibration check")
         shortfall = float(np.max(level - measured.coverage - measured.error))
-        # With several components there are more ways to do harm than one search finds.
-        if shortfall <= _SETTLED * allowed and (searches > 1 or inputs.p == 1):
+        # Inputs at an angle to each other, or many components, have more ways to do harm than one search finds.
+        if shortfall <= _SETTLED * allowed and (searches > 1 or inputs.p <= (1 if space.is_crowded else 2)):
             break
     # `_secured` can only raise the whole curve, so the last search's cases are first met where they need it.
     curve, doubt = _secured(*_improved(curve, typical, tight, _LAST_STEPS))
