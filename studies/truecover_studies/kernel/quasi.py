@@ -13,7 +13,7 @@ from truecover.linalg import try_whitening
 from .compile import aligned
 from .driver import Kernel, factorise
 from .outcomes import QUASI_SUMS
-from .quasi_loop import LANE_SUMS, tally_points
+from .quasi_loop import LANE_SUMS, tally_points, turned_wishart, turned_wishart_2d
 from .rules import Dofs, Rule
 from .sobol import pieces
 from .steps import Program, Steps
@@ -25,7 +25,8 @@ class QuasiKernel:
 
     def __init__(self, rules: Sequence[Rule], p: int, dofs: Dofs, measures: Collection[str] = ()) -> None:
         self._kernel = Kernel(rules, p, dofs, {*measures, "conditional"})
-        self._tally = Program(tally_points, Steps(judging=self._kernel.judging))
+        turning = turned_wishart_2d if p == 2 else turned_wishart
+        self._tally = Program(tally_points, Steps(assembling=[turning], judging=self._kernel.judging))
 
     def tally(
         self, seed: int, covariances: Floats, start: int, stop: int, references: Floats | None = None

@@ -7,12 +7,12 @@ and for one input on a single element, which is what suits Sobol points.
 
 import numpy as np
 
-from .compile import Array, cached, compiled, inlined
+from .compile import Array, cached, compiled
 from .elementary import fma
 from .outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, QUASI_SUMS, SCRAMBLINGS, UNBOUNDED, VERDICT
 from .sobol import Points
-from .steps import Steps
-from .tile import FIRST, TILE, Rules, Tile, add_dot, add_product, add_scaled, fill, run_judging
+from .steps import Steps, role
+from .tile import FIRST, TILE, Rules, Tile, add_dot, add_product, add_scaled, fill, like, new_tile, run_judging
 
 _COVERED, _FAILED, _SIZE, _DOF, _UNBOUNDED, _MISS_SQUARES, _MISS = map(
     QUASI_SUMS.index, ("covered", "failed", "size_count", "dof_count", "unbounded", "miss_squares", "miss_0")
@@ -36,8 +36,11 @@ def _set_error(z: Array, root: Array, tile: Tile) -> None:
             add_scaled(tile.error[j], root[j, k], wide[k])
 
 
-@compiled
-def _turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: Array) -> None:
+turning_step, run_turning = role(like(3, np.float32), like(2), like(2), new_tile(1, 1, with_gv=False), like(3))
+
+
+@turning_step
+def turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: Array) -> None:
     """(GHA)(GHA)ᵀ, where Householder's reflection H = I − 2wwᵀ/wᵀw takes the last axis to the line of aimᵀz."""
     p, z = len(factor), tile.matrices[2, 0]
     w, product, scale, along = tile.matrices[1, 0], tile.matrices[0], tile.rows[0], tile.rows[1]
@@ -76,9 +79,9 @@ def _turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out:
             add_dot(out[j, k], 1.0, product[j], product[k], FIRST, p)
 
 
-@compiled
-def _turned_wishart_2d(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: Array) -> None:
-    """`_turned_wishart` for p = 2, where H has the columns (y, −x) and (x, y), the unit vector along aimᵀz."""
+@turning_step
+def turned_wishart_2d(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: Array) -> None:
+    """`turned_wishart` for p = 2, where H has the columns (y, −x) and (x, y), the unit vector along aimᵀz."""
     g11, g21, g22, c11, c21, c22 = factor[0, 0], factor[1, 0], factor[1, 1], aim[0, 0], aim[1, 0], aim[1, 1]
     z1, z2, a11, a21, a22 = (
         tile.matrices[2, 0, 0],
@@ -106,20 +109,6 @@ def _set_known(factor: Array, out: Array) -> None:
             for r in range(k + 1):
                 element += factor[j, r] * factor[k, r]
             fill(out[j, k], element)
-
-
-@inlined
-def _assemble(
-    points: Points, number: int, root: Array, factors: Array, aims: Array, reciprocal_dofs: Array, tile: Tile
-) -> None:
-    _set_error(points.z[number], root, tile)
-    for i in range(len(factors)):
-        if reciprocal_dofs[i] == 0:
-            continue
-        if len(root) == 2:
-            _turned_wishart_2d(points.bartlett[number, i], factors[i], aims[i], tile, tile.u[i])
-        else:
-            _turned_wishart(points.bartlett[number, i], factors[i], aims[i], tile, tile.u[i])
 
 
 @compiled
@@ -196,7 +185,11 @@ def tally_points(
                 _set_known(factors[cell, i], tile.u[i])
         for number in range(len(points.weights)):
             weights = points.weights[number]
-            _assemble(points, number, roots[cell], factors[cell], aims[cell], reciprocal_dofs, tile)
+            _set_error(points.z[number], roots[cell], tile)
+            for i in range(len(reciprocal_dofs)):
+                if reciprocal_dofs[i] > 0:
+                    given = points.bartlett[number, i], factors[cell, i], aims[cell, i], tile, tile.u[i]
+                    run_turning(steps.assembling[0], given)
             for step in steps.judging:
                 run_judging(step, (tile, rules, TILE, outcomes))
             for method in range(len(outcomes)):
