@@ -25,6 +25,8 @@ distributed:
     work-stealing: false  # truecover itself chooses each chunk's worker.
     active-memory-manager:
       start: false
+  deploy:
+    lost-worker-timeout: 3650d  # After this, Dask dismisses a nanny whose worker happens to be restarting.
   worker:
     profile:
       enabled: false      # Sampling compiled code tells nothing, and costs time.

@@ -97,6 +97,23 @@ def test_counts_are_the_same_for_one_and_two_workers(lab):
         pd.testing.assert_frame_equal(alone, run_study(study, client=client))
 
 
+def test_a_nanny_is_not_dismissed_while_its_worker_restarts(monkeypatch):
+    """Dask sets a timer when a worker leaves. If a later crash coincided with its end, the worker was gone for good."""
+    with cluster.connect(None, None, 1) as client:
+        loop, delays = client.cluster.loop.asyncio_loop, []
+        call_later = loop.call_later
+
+        def noted(delay, callback, *rest, **options):
+            if "_update_worker_status" in getattr(callback, "__qualname__", ""):
+                delays.append(delay)
+            return call_later(delay, callback, *rest, **options)
+
+        monkeypatch.setattr(loop, "call_later", noted)
+        client.restart_workers(list(client.nthreads()))
+    assert min(delays) > 365 * 86_400
+
+
+@pytest.mark.slow
 def test_our_settings_reach_the_workers_and_yield_to_the_users(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("dask_config.yaml").write_text("distributed: {scheduler: {allowed-failures: 9}}")
