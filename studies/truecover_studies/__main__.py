@@ -10,6 +10,7 @@ def main() -> None:
     # more at the end, would take a quarter of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    bytes(2**24)  # Once it has freed so large a block, glibc stops handing NumPy's temporaries back to the system.
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")  # Or its idle threads spin for a tenth of a second each.
     try:
         from . import cli

@@ -133,7 +133,7 @@ def test_calibrated_costs_little_with_eight_observations_of_each():
 def test_calibration_is_the_same_on_any_number_of_threads_and_from_the_cache(monkeypatch):
     cached = calibration.calibration(Inputs.of(2, (7, 7)), 0.95)
     assert calibration.calibration.__wrapped__(Inputs.of(2, (7, 7)), 0.95) == cached
-    monkeypatch.setattr(simulate, "usable_cores", lambda: 3)
+    monkeypatch.setattr(simulate, "_threads", lambda: 3)
     monkeypatch.setattr(calibration, "cache_folder", lambda: None)
     assert calibration.calibration.__wrapped__(Inputs.of(2, (7, 7)), 0.95) == cached
 

@@ -4,6 +4,7 @@ The quasi estimator measures every cell. The extremes are then confirmed on fres
 """
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -56,26 +57,34 @@ def _with_error(statistic: Callable[..., Any], coverages: Floats) -> tuple[float
     return statistic(coverages.mean(axis=1)), np.sqrt(SCRAMBLINGS - 1) * statistic(left_out, axis=0).std()
 
 
+def _measured(study: Study, members: Any, dofs: Dofs, covariances: Floats) -> tuple[list[Any], list[Any], Floats]:
+    """For one pair of sample sizes: the rows of the two tables, and the standard error of every cell."""
+    [level], stream = study.job.levels, f"true tables {study.settings.seed}"
+    rules = {method: RULES[method](2, dofs, level) for method in study.job.methods}
+    sums = tally(list(rules.values()), dofs, covariances, TRIALS, stream)
+    by_method = scrambling_coverages(sums, TRIALS).swapaxes(0, 1)
+    sizes, averages, extremes = [f"{dof + 1:g}" for dof in dofs], [], []
+    for (method, rule), coverages in zip(rules.items(), by_method, strict=True):
+        for name, statistic in (("median", np.median), ("mean", np.mean)):
+            averages.append([*sizes, f"{method}_{name}", *_with_error(statistic, coverages)])
+        for name, sign in (("min", LOWEST), ("max", HIGHEST)):
+            found = true_extreme(rule, dofs, covariances, coverages.mean(axis=1), sign, stream)
+            cell = study.grid.describe(members[found.cell])
+            extremes.append([*sizes, f"{method}_{name}", found.coverage, found.error, cell])
+    return averages, extremes, quasi_estimate(sums, TRIALS).error
+
+
 def true_tables(study: Study, out: Path) -> list[Table]:
     """Write ``table1_true.csv`` and ``table2_true.csv``, with coverages and their standard errors × 10⁴."""
     averages, extremes, errors = [], [], []
-    [level], stream = study.job.levels, f"true tables {study.settings.seed}"
-    cells = study.grid.columns(np.arange(len(study.grid)))
-    with progress_bar("true extremes", len(study.grid), shown=True) as advance:
-        for members, dofs, covariances in study.job.scenario.normal_groups(cells):
-            rules = {method: RULES[method](2, dofs, level) for method in study.job.methods}
-            sums = tally(list(rules.values()), dofs, covariances, TRIALS, stream)
-            errors.append(quasi_estimate(sums, TRIALS).error)
-            by_method = scrambling_coverages(sums, TRIALS).swapaxes(0, 1)
-            sizes = [f"{dof + 1:g}" for dof in dofs]
-            for (method, rule), coverages in zip(rules.items(), by_method, strict=True):
-                for name, statistic in (("median", np.median), ("mean", np.mean)):
-                    averages.append([*sizes, f"{method}_{name}", *_with_error(statistic, coverages)])
-                for name, sign in (("min", LOWEST), ("max", HIGHEST)):
-                    found = true_extreme(rule, dofs, covariances, coverages.mean(axis=1), sign, stream)
-                    cell = study.grid.describe(members[found.cell])
-                    extremes.append([*sizes, f"{method}_{name}", found.coverage, found.error, cell])
-            advance(len(members))
+    groups = study.job.scenario.normal_groups(study.grid.columns(np.arange(len(study.grid))))
+    # Two at a time, so that one keeps the cores busy while the other makes its points.
+    with progress_bar("true extremes", len(study.grid), shown=True) as advance, ThreadPoolExecutor(2) as threads:
+        for first_rows, second_rows, error in threads.map(lambda group: _measured(study, *group), groups):
+            averages += first_rows
+            extremes += second_rows
+            errors.append(error)
+            advance(len(error))
     every_cell = (
         f"The quasi estimator measured each of the {len(study.grid):,} cells on {TRIALS:,} points, with a median "
         f"standard error of {1e4 * np.median(errors):.2f} and a largest of {1e4 * np.max(errors):.0f}."

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..support.machine import usable_cores
 
 _TRIALS_AT_ONCE = 2**16
 _WORK_PER_TASK = 2**21  # In points times matrix elements: some hundredths of a second.
+_threads = cache(usable_cores)  # A search asks hundreds of times.
 
 
 class Measured(NamedTuple):
@@ -43,7 +45,7 @@ def tally(
 
     step = max(1, _WORK_PER_TASK // (min(trials, _TRIALS_AT_ONCE) * covariances[0].size))
     parts = [slice(first, first + step) for first in range(0, len(covariances), step)]
-    pool = ThreadPoolExecutor(usable_cores())
+    pool = ThreadPoolExecutor(_threads())
     try:
         for start in range(0, trials, _TRIALS_AT_ONCE):
             add(parts[-1], start)  # This makes the points, which the threads then find ready.
