@@ -81,15 +81,10 @@ class Drawer:
             if any(truth.dimension == size > 1 and not truth.varies for truth in trials.truths.values()):
                 self._refuse_truth_for_each_trial(drawn, cell)
             count = min(most, math.ceil((numbers.stop - block.start) / size))
-            if count > 1 and not caught and (outline := _outline(drawn)):
-                # Copies, since the scenario may use its arrays again.
-                first, data = copy.deepcopy(replace(drawn, data=None)), np.empty((count, *outline[0]), outline[1])
-                data[0], joined = drawn.data, 1
-                while joined < count and _outline(drawn := draw(joined)) == outline and not caught:
-                    data[joined], joined = drawn.data, joined + 1
-                block = range(block.start, block.start + joined * size)
-                data = data[:joined].reshape(len(block), *data.shape[2:])
-                trials = from_batch(replace(first, data=data), cell, key, block)
+            if count > 1 and not caught and _outline(drawn):
+                joined = _joined(drawn, map(draw, range(1, count)), count, caught)
+                block = range(block.start, block.start + len(joined.data))
+                trials = from_batch(joined, cell, key, block)
         trials = trials.part(slice(numbers.start - block.start, numbers.stop - block.start))
         return trials, [(cause_of(warning, IN_THE_SCENARIO), trials.numbers) for warning in warnings]
 
@@ -146,6 +141,18 @@ def _outline(drawn: Experiments) -> tuple[Any, ...] | None:
     if not all(x is None or isinstance(x, float | int) or (isinstance(x, np.ndarray) and x.ndim < 3) for x in fixed):
         return None
     return data.shape, data.dtype, *((x.shape, x.tobytes()) if isinstance(x, np.ndarray) else x for x in fixed)
+
+
+def _joined(first: Experiments, following: Iterator[Experiments], most: int, caught: list[Warning]) -> Experiments:
+    """A block with those after it, until one differs or warns. All is copied: a scenario may use its arrays again."""
+    outline, fixed = _outline(first), copy.deepcopy(replace(first, data=None))
+    data = np.empty((most, *first.data.shape), first.data.dtype)
+    data[0], count = first.data, 1
+    for drawn in following:
+        if caught or _outline(drawn) != outline:
+            break
+        data[count], count = drawn.data, count + 1
+    return replace(fixed, data=data[:count].reshape(count * data.shape[1], *data.shape[2:]))
 
 
 def _trial_seeds(key: Keys, numbers: range) -> Any:
