@@ -13,7 +13,7 @@ from .compile import Array, compiled, inlined
 from .elementary import f32, fma, log32, sin_cos32
 from .keys import BLOCK
 from .steps import role
-from .streams import Streams, advance, new_streams, seed
+from .streams import FIRST_ROW, SECOND_ROW, Streams, advance, new_streams, seed
 from .tile import DRAWS, Draws, like
 
 # Up to here a product of ν/2 uniforms is the cheapest χ², and is all but certain (1 - 1e-20) not to underflow.
@@ -30,17 +30,19 @@ def _uniform(bits: Any) -> Any:
 def normal(streams: Streams, out: Array) -> None:
     """Box and Muller's method. It makes two rows at once, and keeps one for the next call."""
     spare, first, second = streams.spare, streams.bits[0], streams.bits[1]
-    streams.has_spare[0] = not streams.has_spare[0]
-    if not streams.has_spare[0]:
+    streams.has_spare = not streams.has_spare
+    if not streams.has_spare:
         for t in range(BLOCK):
             out[t] = spare[t]
         return
-    advance(streams.state, streams.words[0])
-    advance(streams.state, streams.words[1])
+    advance(streams, FIRST_ROW)
+    advance(streams, SECOND_ROW)
+    for t in range(BLOCK):  # As one loop, the two would need more registers than there are.
+        out[t] = f32(-2) * log32(_uniform(first[t]))
     for t in range(BLOCK):
-        radius, bits = np.sqrt(f32(-2) * log32(_uniform(first[t]))), second[t]
+        radius, bits = np.sqrt(out[t]), second[t]
         # The high 24 bits give an angle within a quarter turn; two low bits choose the quarter.
-        sine, cosine = sin_cos32((f32(np.int32(bits >> 8)) + f32(0.5)) * f32(math.pi / 2**25))
+        sine, cosine = sin_cos32(fma(f32(np.int32(bits >> 8)), f32(math.pi / 2**25), f32(math.pi / 2**26)))
         radius = -radius if bits & 1 else radius
         out[t], spare[t] = radius * (sine if bits & 2 else cosine), radius * (cosine if bits & 2 else sine)
 
@@ -52,23 +54,23 @@ def chi(streams: Streams, dof: float, out: Array) -> None:
         _chi_by_rejection(streams, dof, out)
         return
     # χ²(ν) is -2 log of a product of ⌊ν/2⌋ uniforms, plus a squared normal if ν is odd.
-    first, second, z, pairs = streams.bits[0], streams.bits[1], streams.scratch[0], int(dof) // 2
+    first, second, z, pairs = streams.bits[0], streams.bits[1], streams.scratch[:], int(dof) // 2
     if pairs == 0:
         normal(streams, out)
         for t in range(BLOCK):
             out[t] = abs(out[t])
         return
-    advance(streams.state, streams.words[0])
+    advance(streams, FIRST_ROW)
     if pairs % 2:
         for t in range(BLOCK):
             out[t] = _uniform(first[t])
     else:
-        advance(streams.state, streams.words[1])
+        advance(streams, SECOND_ROW)
         for t in range(BLOCK):
             out[t] = _uniform(first[t]) * _uniform(second[t])
     for _ in range((pairs - 1) // 2):
-        advance(streams.state, streams.words[0])
-        advance(streams.state, streams.words[1])
+        advance(streams, FIRST_ROW)
+        advance(streams, SECOND_ROW)
         for t in range(BLOCK):
             out[t] = out[t] * _uniform(first[t]) * _uniform(second[t])
     if int(dof) % 2:
@@ -83,11 +85,11 @@ def chi(streams: Streams, dof: float, out: Array) -> None:
 @compiled
 def _chi_by_rejection(streams: Streams, dof: float, out: Array) -> None:
     """Marsaglia and Tsang (2000): Gamma(ν/2) is d(1 + s)³ for s = z/√(9d), accepted with probability exp(3d·r(s))."""
-    d, z = dof / 2 - 1 / 3, streams.scratch[0]
+    d, z = dof / 2 - 1 / 3, streams.scratch[:]
     spread, filled = 1 / math.sqrt(9 * d), 0
     while filled < BLOCK:
         normal(streams, z)
-        advance(streams.state, streams.words[0])
+        advance(streams, FIRST_ROW)
         for t in range(BLOCK):
             s, u = spread * z[t], np.float64(_uniform(streams.bits[0, t]))
             # r(s) = log(1 + s) - s + s²/2 - s³/3 ≥ -s⁴/(4 min(1, 1 + s)), which nearly always spares the logarithms.

@@ -11,9 +11,10 @@ from .keys import BLOCK
 from .steps import role
 from .tile import DRAWS, Draws, like
 
-ENOUGH = 2 * BLOCK
+ENOUGH = 4 * BLOCK
 """Trials are picked from block after block until there are this many, which spreads the fixed cost of each step."""
-ROOM = ENOUGH + BLOCK
+ROOM = ENOUGH + BLOCK + 16
+"""A cache line more than is needed, or the rows would compete for the same places in the cache."""
 
 # For each pattern of four marks: how many are set, and their positions, as four 16-bit numbers in one word.
 _PATTERNS = np.unpackbits(np.arange(16, dtype=np.uint8)[:, None], axis=1, count=4, bitorder="little")

@@ -4,38 +4,42 @@ Trials come in blocks. A block's lanes are seeded from the cell's key and the bl
 be drawn without those before it.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .compile import Array, aligned, compiled, inlined
+from .elementary import store_word
 from .keys import BLOCK, mix
 
 LANES = 32
 _STEPS = BLOCK // (2 * LANES)  # Each 64-bit word serves two trials.
 _WARM_UP = 12  # Outputs discarded after seeding, as in NumPy.
 
+FIRST_ROW, SECOND_ROW = np.arange(2)
+"""Of the bits. Numba would compile `advance` again for each plain number."""
+
 u64 = np.uint64
 _mix = inlined(mix)
 
 
-class Streams(NamedTuple):
-    state: Array
-    """SFC64's words a, b and c for every lane, one after the other, and then the counter, which all lanes share."""
-    words: Array
-    """Two rows of outputs, each step by step and lane by lane."""
-    bits: Array
-    """The same memory as one 32-bit integer per trial."""
-    spare: Array
-    """The second row of the latest pair of normal variates."""
-    has_spare: Array
-    scratch: Array
+_RECORD = np.dtype(
+    [
+        ("bits", np.int32, (2, BLOCK)),  # Two rows of outputs, each step by step and lane by lane.
+        ("spare", np.float32, BLOCK),  # The second row of the latest pair of normal variates.
+        ("scratch", np.float32, BLOCK),
+        ("state", np.uint64, (3, LANES)),  # SFC64's words a, b and c.
+        ("counter", np.uint64),  # Which all lanes share.
+        ("has_spare", np.bool_),
+    ],
+    align=True,
+)
+Streams = Any
+"""One such record. Numba passes it by address, where it would copy a tuple of arrays word by word in every call."""
 
 
 def new_streams() -> Streams:
-    words = aligned((2, BLOCK // 2), np.uint64)
-    spare, scratch = aligned((BLOCK,), np.float32), aligned((2, BLOCK), np.float32)
-    return Streams(aligned((3 * LANES + 1,), np.uint64), words, words.view(np.int32), spare, np.zeros(1, bool), scratch)
+    return aligned((1,), _RECORD)[0]
 
 
 @inlined
@@ -52,18 +56,18 @@ def seed(streams: Streams, key: Array, block: int) -> None:
         a, b, counter = _mix(low ^ c), _mix(high + c), u64(1)
         for _ in range(_WARM_UP):
             _, a, b, c, counter = _step(a, b, c, counter)
-        state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
-    state[3 * LANES] = 1 + _WARM_UP
-    streams.has_spare[0] = False
+        state[0, lane], state[1, lane], state[2, lane] = a, b, c
+    streams.counter, streams.has_spare = 1 + _WARM_UP, False
 
 
 @compiled
-def advance(state: Array, words: Array) -> None:
-    """Fill a row of ``words``, and with it one of ``bits``, with fresh output."""
-    first = state[3 * LANES]
-    state[3 * LANES] = first + u64(_STEPS)
+def advance(streams: Streams, row: int) -> None:
+    """Fill a row of ``streams.bits`` with fresh output."""
+    state, first = streams.state, streams.counter
+    streams.counter = first + u64(_STEPS)
     for lane in range(LANES):
-        a, b, c, counter = state[lane], state[LANES + lane], state[2 * LANES + lane], first
+        a, b, c, counter = state[0, lane], state[1, lane], state[2, lane], first
         for step in range(_STEPS):
-            words[step * LANES + lane], a, b, c, counter = _step(a, b, c, counter)
-        state[lane], state[LANES + lane], state[2 * LANES + lane] = a, b, c
+            word, a, b, c, counter = _step(a, b, c, counter)
+            store_word(streams.bits[row & 1], 2 * (step * LANES + lane), word)
+        state[0, lane], state[1, lane], state[2, lane] = a, b, c

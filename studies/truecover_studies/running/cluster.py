@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
@@ -121,7 +122,7 @@ def _start(workers: int | None, stack: ExitStack) -> Client:
 
 
 def _local_cluster(workers: int, options: Mapping[str, Any], web: Mapping[str, Any], stack: ExitStack) -> LocalCluster:
-    stack.enter_context(_main_hidden())
+    stack.enter_context(_main_replaced())
     usual = {
         "n_workers": workers,
         "threads_per_worker": 1,
@@ -138,11 +139,11 @@ def _local_cluster(workers: int, options: Mapping[str, Any], web: Mapping[str, A
 
 
 @contextmanager
-def _main_hidden() -> Iterator[None]:
-    """Keep new workers from running the user's script again, as they would without an ``if __name__`` guard."""
+def _main_replaced() -> Iterator[None]:
+    """New workers begin with `worker_start`. They would run the user's script again, which may have no guard."""
     main = vars(sys.modules["__main__"])
     saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main["__spec__"] = None
+    main["__spec__"] = find_spec(f"{__package__}.worker_start")
     main.pop("__file__", None)
     try:
         yield

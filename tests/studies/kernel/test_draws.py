@@ -70,15 +70,15 @@ def seeded(source, key, block):
 
 @numba.njit
 def advanced(source):
-    streams.advance(source.state, source.words[0])
-    return source.words[0].copy()
+    streams.advance(source, streams.SECOND_ROW)
+    return source.bits[1].copy()
 
 
 def test_every_lane_is_numpys_sfc64_bit_for_bit():
     source = streams.new_streams()
     seeded(source, KEY, 12345)
-    states = np.column_stack([*source.state[:-1].reshape(3, streams.LANES), source.state[-1].repeat(streams.LANES)])
-    words = np.concatenate([advanced(source) for _ in range(5)]).reshape(-1, streams.LANES)
+    states = np.column_stack([*source["state"], source["counter"].repeat(streams.LANES)])
+    words = np.concatenate([advanced(source) for _ in range(5)]).view(np.uint64).reshape(-1, streams.LANES)
     assert len(np.unique(states, axis=0)) == streams.LANES
     for state, found in zip(states, words.T, strict=True):
         generator = np.random.SFC64()
