@@ -106,10 +106,10 @@ def times(versions):
     met.append(report("reproduce willink-hall, wall time", wall, 1 / 1.3))
     met.append(report("  the client's processor time", client, 0.5))
     met.append(report("  wall time with an empty cache", best(versions, *tables, empty_cache=True)[0], 1 / 1.5))
-    for label, grid, most in (("p = 2", {"n1": [4, 8], "n2": 8}, 0.4), ("p = 3", {"n1": [6, 8], "n2": 8, "p": 3}, 0.5)):
+    for label, grid in (("p = 2", {"n1": [4, 8], "n2": 8}), ("p = 3", {"n1": [6, 8], "n2": 8, "p": 3})):
         code = f"import truecover_studies as t; t.assert_coverage('ky', scenario='sum-of-inputs', grid={grid}, min=0.9)"
         used = best(versions, code, empty_cache=True)[1]
-        met.append(report(f"a first assert_coverage('ky'), {label}, processor time", used, most))
+        met.append(report(f"a first assert_coverage('ky'), {label}, processor time", used, 0.4))
     example = COMMAND, "run", ROOT / "examples" / "unequal-samples.yaml"
     for version in versions:
         version.run(*example)

@@ -2,6 +2,7 @@ import os
 import warnings
 from itertools import product
 from typing import NamedTuple
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,7 +22,8 @@ def pytest_collection_finish(session):
     """Compile the whole kernel first, so that no test waits for it or hears of it. The processes share the work."""
     if session.config.option.collectonly or all("engine" in item.path.parts for item in session.items):
         return
-    with notices.redirected(lambda: None), warnings.catch_warnings(action="ignore"):
+    screen_at_once = mock.patch("truecover_studies.kernel.driver._WORK_TO_REPAY_SCREEN", 0)
+    with notices.redirected(lambda: None), warnings.catch_warnings(action="ignore"), screen_at_once:
         for p, estimator, measures in product((2, 3), ("count", "quasi"), ([], ["size"])):
             grid = {"p": p, "n1": 4, "n2": 4}
             study = Study(methods=list(RULES), grid=grid, trials=1024, estimator=estimator, measures=measures)

@@ -5,6 +5,7 @@ This module is the Python face of it. Tests hold every formula in the folder to 
 
 from collections.abc import Collection, Sequence
 from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -44,6 +45,8 @@ from .tile import (
 )
 
 _NAMED_DOFS = [TV, NVM, GV, YAO]
+_WORK_TO_REPAY_SCREEN = 10**8
+"""In elements of the inputs' covariances. Without the screen they take about as long as compiling it does."""
 
 
 def factorise(covariances: Floats, dofs: Floats) -> tuple[Floats, Floats]:
@@ -76,6 +79,8 @@ def _chosen(*steps: tuple[Step, object]) -> list[Step]:
 
 class Kernel:
     """A set of methods, ready to run on experiments with one dimension and one set of degrees of freedom."""
+
+    _work_so_far: ClassVar[int] = 0
 
     def __init__(self, rules: Sequence[Rule], p: int, dofs: Dofs, measures: Collection[str] = ()) -> None:
         self.methods, self.p, self.dofs, self.paired = rules, p, np.array(dofs, float), "paired" in measures
@@ -126,15 +131,29 @@ class Kernel:
         return limits_of(self.methods, self.p, self.rules.reciprocal_dofs, with_statistics=self._is_pair)
 
     @cached_property
-    def _tally(self) -> Program:
-        steps = _drawing_steps(self.p, len(self.dofs))._replace(selecting=[copy_marked], judging=self.judging)
-        steps = steps._replace(adding=_chosen((add_verdicts, True), (add_measures, self.rules.fields[1:].any())))
-        if self.limits and self._is_pair:
+    def _unscreened(self) -> Program:
+        adding = _chosen((add_verdicts, True), (add_measures, self.rules.fields[1:].any()))
+        steps = _drawing_steps(self.p, len(self.dofs))
+        return Program(loops.tally_cells, steps._replace(selecting=[copy_marked], judging=self.judging, adding=adding))
+
+    @cached_property
+    def _screened(self) -> Program:
+        steps = self._unscreened.steps
+        if self._is_pair:
             estimates = _chosen((estimate_pair, True), (estimate_named_dofs, self.rules.wanted[_NAMED_DOFS].any()))
             steps = steps._replace(sifting=[clear_below_floor], screening=[*estimates, decide])
-        elif self.limits:
+        else:
             steps = steps._replace(sifting=[estimate_t_squared, decide])
         return Program(loops.tally_cells, steps)
+
+    def _program_for(self, experiments: int) -> Program:
+        """The screen changes no count, so it is compiled only once this process has had enough work to repay that."""
+        if self.limits is None:
+            return self._unscreened
+        Kernel._work_so_far += experiments * len(self.dofs) * self.p**2
+        if Kernel._work_so_far >= _WORK_TO_REPAY_SCREEN or self._screened.is_compiled():
+            return self._screened
+        return self._unscreened
 
     def workspace(self) -> tuple[Tile, Array]:
         """Made anew for each call, so that threads can share a kernel."""
@@ -149,7 +168,7 @@ class Kernel:
         side = methods if self.paired else 0
         sums, discordant = np.zeros((cells, methods, len(SUMS))), np.zeros((cells, side, side))
         (roots, factors), marks = factorise(covariances, self.dofs), new_marks()
-        self._tally(
+        self._program_for(cells * int(stop - start))(
             np.array(keys, order="C"),
             roots,
             factors,

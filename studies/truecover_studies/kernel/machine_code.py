@@ -92,7 +92,7 @@ def load_or_compile(functions: Sequence[tuple[Any, Any]]) -> None:
 
 def _load_or_compile(function: Any, signature: Any, wait: float) -> bool:
     """False if another process is still compiling it after ``wait`` seconds."""
-    if signature.args in function.overloads or _load(function, signature):
+    if load(function, signature):
         return True
     with ExitStack() as stack:
         try:
@@ -102,14 +102,17 @@ def _load_or_compile(function: Any, signature: Any, wait: float) -> bool:
             return False
         except OSError:  # There is no room even for a lock.
             pass
-        if signature.args not in function.overloads and not _load(function, signature):
+        if not load(function, signature):
             notices.compiling()
             function.compile(signature)
     return True
 
 
-def _load(function: Any, signature: Any) -> bool:
+def load(function: Any, signature: Any) -> bool:
+    """False if it would have to be compiled."""
     with global_compiler_lock:
+        if signature.args in function.overloads:
+            return True
         if found := function._cache.load_overload(signature, function.targetctx):
             function.add_overload(found)
     return found is not None

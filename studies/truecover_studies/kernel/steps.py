@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from .compile import cached
-from .machine_code import load_or_compile
+from .machine_code import load, load_or_compile
 
 
 class Step(NamedTuple):
@@ -58,16 +58,20 @@ class Program:
     """An entry point with its steps. The first call loads or compiles them all."""
 
     def __init__(self, entry_point: Any, steps: Steps) -> None:
-        self._entry_point, self._steps = entry_point, steps
+        self._entry_point, self.steps = entry_point, steps
         self._addresses: Steps | None = None
 
     def __call__(self, *arguments: Any) -> None:
         self._addresses = self._addresses or self._load(arguments)
         self._entry_point(self._addresses, *arguments)
 
+    def is_compiled(self) -> bool:
+        """Whether each step has been, by this process or one that shares its cache."""
+        return all(load(*step) for step in chain(*self.steps))
+
     def _load(self, arguments: tuple[Any, ...]) -> Steps:
         # Finding the types takes a millisecond, and an entry point is always called with the same.
         types = next(iter(self._entry_point.overloads), None)
-        types = types or tuple(map(numba.typeof, (Steps(*np.zeros((len(self._steps), 1), np.intp)), *arguments)))
-        load_or_compile([(self._entry_point, numba.types.none(*types)), *chain(*self._steps)])
-        return Steps(*(np.array([step.address for step in steps], np.intp) for steps in self._steps))
+        types = types or tuple(map(numba.typeof, (Steps(*np.zeros((len(self.steps), 1), np.intp)), *arguments)))
+        load_or_compile([(self._entry_point, numba.types.none(*types)), *chain(*self.steps)])
+        return Steps(*(np.array([step.address for step in steps], np.intp) for steps in self.steps))

@@ -61,7 +61,7 @@ def seed(streams: Streams, key: Array, block: int) -> None:
 
 
 @compiled
-def advance(streams: Streams, row: int) -> None:
+def advance(streams: Streams, row: Any) -> None:
     """Fill a row of ``streams.bits`` with fresh output."""
     state, first = streams.state, streams.counter
     streams.counter = first + u64(_STEPS)

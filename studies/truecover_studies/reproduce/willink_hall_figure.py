@@ -28,7 +28,7 @@ def draw_distributions(outlines: dict[str, list[np.ndarray]], printed_columns: d
     """As PNG. A worker may draw it, so that the client need not load Matplotlib. Its pandas may be another."""
     from matplotlib.collections import PolyCollection
 
-    from ..support.plotting import COLOURS, new_figure, nominal_line
+    from ..support.plotting import COLOURS, DOTS_PER_INCH, new_figure, nominal_line
 
     printed = pd.DataFrame(printed_columns)
     figure, positions = new_figure(10, 8), np.arange(len(printed))
@@ -45,5 +45,5 @@ def draw_distributions(outlines: dict[str, list[np.ndarray]], printed_columns: d
     labels = ["\n".join(f"{n:g}".replace("inf", "∞") for n in sizes) for sizes in printed.index]
     panels[-1].set_xticks(positions, labels)
     panels[-1].set(xlabel="sample sizes, n₁ above n₂", xlim=(-0.6, len(positions) - 0.4))
-    figure.savefig(image := io.BytesIO(), format="png", dpi=120)
+    figure.savefig(image := io.BytesIO(), format="png", dpi=DOTS_PER_INCH)
     return image.getvalue()

@@ -39,7 +39,6 @@ from .chunks import ChunkCutter, Piece
 from .crashed import Crashed
 from .errand import Errand
 from .guard import Work
-from .settings import names_a_cluster
 from .shards import WHOLE, Shard
 
 if TYPE_CHECKING:
@@ -71,6 +70,12 @@ def _warn_of_own_generators(study: Study) -> None:
             )
 
 
+def _names_a_cluster() -> bool:
+    from .settings import names_a_cluster  # A run that stays in this process by choice need not load Dask.
+
+    return names_a_cluster()
+
+
 class Runner(ExitStack):
     """Runs studies in one place: on a cluster, which starts when first needed, or in this process for 0 workers."""
 
@@ -97,7 +102,7 @@ class Runner(ExitStack):
     def start_early(self) -> None:
         """Have an embedded cluster start in the background, for a caller that will need it and has more to prepare."""
         client, scheduler, workers = self.place
-        if client is None and scheduler is None and workers != 0 and not names_a_cluster():
+        if client is None and scheduler is None and workers != 0 and not _names_a_cluster():
             from .cluster import connect_in_background
 
             self._starting = self.enter_context(connect_in_background(workers))
@@ -120,7 +125,7 @@ class Runner(ExitStack):
         """Users' code goes to workers however quick it is, since only there can a crash or a hang be traced."""
         if any(choice is not None for choice in self.place) or self._starting or "_dispatcher" in vars(self):
             return False
-        return all(isinstance(source, str) for source in sources_of(study).values()) and not names_a_cluster()
+        return all(isinstance(source, str) for source in sources_of(study).values()) and not _names_a_cluster()
 
     def __enter__(self) -> Self:
         self.enter_context(interruptible())

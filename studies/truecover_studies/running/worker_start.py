@@ -1,10 +1,9 @@
 """The main module of each worker process in an embedded cluster. It runs before Dask is loaded there.
 
 Libraries make many objects as they load, and little garbage. Looking through them all, again and again and once more at
-the end, would take longer than the loading.
+the end, would take half as long as the loading.
 """
 
-import atexit
 import gc
 from importlib import import_module
 
@@ -14,4 +13,3 @@ if __name__ == "__mp_main__":
         import_module(name)
     gc.freeze()
     gc.enable()  # A user's method may make cycles that hold large arrays.
-    atexit.register(gc.freeze)

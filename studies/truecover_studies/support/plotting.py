@@ -9,6 +9,7 @@ from truecover import InputError
 
 # Okabe and Ito's palette, which stays distinct under the common colour-vision deficiencies.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DOTS_PER_INCH = 120
 
 
 def new_figure(width: float = 7.0, height: float = 4.5) -> Figure:
@@ -29,4 +30,4 @@ def save(figure: Figure, path: Path) -> None:
     if path.suffix[1:].lower() not in formats:
         raise InputError(f"{path}: a figure's name must end in .png, .svg, .pdf or another format of Matplotlib")
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=120)
+    figure.savefig(path, dpi=DOTS_PER_INCH)

@@ -11,7 +11,7 @@ from pandas.testing import assert_frame_equal
 
 from truecover_studies import run_study
 from truecover_studies.files.locking import locked
-from truecover_studies.kernel import compile, machine_code, steps
+from truecover_studies.kernel import compile, driver, machine_code, steps
 from truecover_studies.running import cluster, run
 from truecover_studies.support import notices
 from truecover_studies.support.errors import RunError
@@ -34,18 +34,36 @@ def empty_cache(tmp_path, monkeypatch):
     monkeypatch.setattr(compile, "cache_folder", lambda: tmp_path)
 
 
-def test_a_study_asks_only_for_what_it_uses(monkeypatch):
-    asked = set()
+@pytest.fixture
+def asked(monkeypatch):
+    """The names of the functions that new kernels load or compile."""
+    names = set()
 
     def note(functions):
-        asked.update(function.__name__ for function, _ in functions)
+        names.update(function.__name__ for function, _ in functions)
         machine_code.load_or_compile(functions)
 
     monkeypatch.setattr(steps, "load_or_compile", note)
+    monkeypatch.setattr(driver.Kernel, "_work_so_far", 0)
     compiled.kernel_for.cache_clear()
+    return names
+
+
+def test_a_study_asks_only_for_what_it_uses(asked):
     run_study(SHORT, workers=0)
-    assert {"tally_cells", "pair_statistics", "judge_ellipsoids"} < asked
+    assert {"tally_cells", "pair_statistics", "judge_ellipsoids", "decide"} < asked
     assert not asked & {"t_squared", "generalized_variance", "pair_named_dofs", "judge_boxes", "chances"}
+
+
+@pytest.mark.parametrize("p", [2, 3])
+def test_the_screen_is_compiled_only_when_the_work_so_far_repays_it(asked, monkeypatch, p):
+    study = SHORT | {"grid": {"p": p, "n1": 4, "n2": 8}}
+    monkeypatch.setattr(steps, "load", lambda *_: False)
+    monkeypatch.setattr(driver, "_WORK_TO_REPAY_SCREEN", 1500 * 2 * p**2)
+    first = run_study(study, workers=0)
+    assert "decide" not in asked
+    assert_frame_equal(run_study(study, workers=0), first)
+    assert "decide" in asked
 
 
 def test_while_another_process_compiles_one_function_we_take_the_next_and_then_load_its_work(empty_cache):
