@@ -8,6 +8,7 @@ from truecover.linalg import SINGULAR
 
 from .compile import Array, compiled
 from .elementary import exp, fma, log
+from .steps import Address
 from .tile import (
     FIRST,
     GV,
@@ -20,7 +21,6 @@ from .tile import (
     TV,
     YAO,
     Draws,
-    Rules,
     Tile,
     add_dot,
     add_product,
@@ -68,8 +68,9 @@ def assemble(draws: Draws, offset: int, root: Array, factors: Array, tile: Tile)
 
 
 @judging_step
-def t_squared(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def t_squared(work: Address, count: int) -> None:
     """T² and log det u. It leaves u's whitening in ``matrices[1]``, and the whitened error in ``matrices[2, 0]``."""
+    tile, _, _ = work[0]
     total, columns, z = tile.matrices[0], tile.matrices[1], tile.matrices[2, 0]
     out, condition, p = tile.statistics[T_SQUARED], tile.rows[0], len(z)
     _sum_inputs(tile.u, total)
@@ -85,8 +86,9 @@ def t_squared(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
 
 
 @judging_step
-def matched_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def matched_statistics(work: Address, count: int) -> None:
     """For ``tv`` and ``nvm``, 1/ν = Σ spread(uᵢ)/νᵢ / spread(u)."""
+    tile, rules, _ = work[0]
     u, weights, total, of_total, trace = tile.u, rules.reciprocal_dofs, tile.matrices[0], tile.rows[0], tile.rows[1]
     _sum_inputs(u, total)
     for row, ab, c in ((TV, 0.5, 1.0), (NVM, 1.0, 0.0)):
@@ -102,8 +104,9 @@ def matched_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) ->
 
 
 @judging_step
-def share_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def share_statistics(work: Address, count: int) -> None:
     """The inputs' shares, and their two moments."""
+    tile, rules, _ = work[0]
     weights, statistics, scratch = rules.reciprocal_dofs, tile.statistics, tile.rows[0]
     _whiten(tile.u, tile.matrices[1], tile.shares, tile.matrices[0, 0])
     for row, a, b in ((SQUARED_TRACE, 1.0, 0.0), (TRACE_OF_SQUARE, 0.0, 1.0)):
@@ -114,7 +117,8 @@ def share_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> N
 
 
 @judging_step
-def yao_statistic(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def yao_statistic(work: Address, count: int) -> None:
+    tile, rules, _ = work[0]
     yao, norm = tile.statistics[YAO], tile.statistics[T_SQUARED]
     yao_reciprocal_dof(tile.shares, rules.reciprocal_dofs, tile.matrices[2, 0], yao, tile.rows[0])
     for t in range(TILE):
@@ -184,8 +188,9 @@ def yao_reciprocal_dof(shares: Array, weights: Array, z: Array, out: Array, shar
 
 
 @judging_step
-def generalized_variance(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def generalized_variance(work: Address, count: int) -> None:
     """`truecover.generalized_variance_dof`, step for step. It overwrites what `t_squared` left."""
+    tile, rules, _ = work[0]
     weights = rules.reciprocal_dofs
     pooled, columns, c = tile.matrices[0], tile.matrices[1], tile.matrices[2]
     lambda_, inverse = tile.large[0], tile.large[1]

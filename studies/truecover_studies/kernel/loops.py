@@ -6,7 +6,7 @@ from .keys import BLOCK
 from .samplers import run_drawing
 from .screen import Screen, run_screening
 from .selection import ENOUGH, Marks, mark, run_selecting
-from .steps import Steps
+from .steps import Steps, address_of
 from .streams import Streams
 from .tile import TILE, Draws, Rules, Tile, run_assembling, run_judging
 
@@ -38,6 +38,7 @@ def tally_cells(
     what is still in doubt is judged exactly.
     """
     last_block, copy_marked = (stop - 1) // BLOCK, steps.selecting[0]
+    work = address_of((tile, rules, outcomes))
     for cell in range(len(keys)):
         held, cell_sums, cell_discordant = 0, sums[cell], discordant[cell]
         for number in range(start // BLOCK, last_block + 1):
@@ -62,7 +63,7 @@ def tally_cells(
                 size = min(TILE, held - offset)
                 run_assembling(steps.assembling[0], (kept, offset, roots[cell], factors[cell], tile))
                 for step in steps.judging:
-                    run_judging(step, (tile, rules, size, outcomes))
+                    run_judging(step, (work, size))
                 for step in steps.adding:
                     run_adding(step, (outcomes, size, rules.fields, references[cell], cell_sums, cell_discordant))
             held = 0
@@ -102,6 +103,7 @@ def judge_experiments(
 ) -> None:
     """Each method's outcome in each of the given experiments, however they were drawn."""
     m, p = covariances.shape[1:3]
+    work = address_of((tile, rules, outcomes))
     for offset in range(0, len(errors), TILE):
         size = min(TILE, len(errors) - offset)
         for t in range(size):
@@ -112,7 +114,7 @@ def judge_experiments(
                     for k in range(j + 1):
                         tile.u[i, j, k, t] = covariances[offset + t, i, j, k]
         for step in steps.judging:
-            run_judging(step, (tile, rules, size, outcomes))
+            run_judging(step, (work, size))
         for method in range(len(out)):
             for field in range(out.shape[1]):
                 for t in range(size):

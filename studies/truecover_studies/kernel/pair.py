@@ -11,6 +11,7 @@ from truecover.linalg import SINGULAR
 
 from .compile import Array, inlined
 from .elementary import exp, f32, fma, log
+from .steps import Address
 from .tile import (
     GV,
     LOG_DETERMINANT,
@@ -22,7 +23,6 @@ from .tile import (
     TV,
     YAO,
     Draws,
-    Rules,
     Tile,
     assembling_step,
     judging_step,
@@ -124,8 +124,9 @@ def assemble_pair(draws: Draws, offset: int, root: Array, factors: Array, tile: 
 
 
 @judging_step
-def pair_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def pair_statistics(work: Address, count: int) -> None:
     """T², log det u and the moments of the shares. Each input must have ν ≥ 2, so that no rank is left to rounding."""
+    tile, rules, _ = work[0]
     first, second, x, y, statistics = tile.u[0], tile.u[1], tile.error[0], tile.error[1], tile.statistics
     t_squared, log_determinant = statistics[T_SQUARED], statistics[LOG_DETERMINANT]
     for t in range(TILE):
@@ -144,8 +145,9 @@ def pair_statistics(tile: Tile, rules: Rules, count: int, outcomes: Array) -> No
 
 
 @judging_step
-def pair_named_dofs(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def pair_named_dofs(work: Address, count: int) -> None:
     """1/ν for ``tv``, ``nvm``, ``gv`` and ``yao``."""
+    tile, rules, _ = work[0]
     first, second, x, y = tile.u[0], tile.u[1], tile.error[0], tile.error[1]
     w1, w2 = rules.reciprocal_dofs[0], rules.reciprocal_dofs[1]
     for row, cross in ((TV, 0.5), (NVM, 1.0)):

@@ -11,8 +11,8 @@ from .compile import Array, cached, compiled
 from .elementary import fma
 from .outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, QUASI_SUMS, SCRAMBLINGS, UNBOUNDED, VERDICT
 from .sobol import Points
-from .steps import Steps, role
-from .tile import FIRST, TILE, Rules, Tile, add_dot, add_product, add_scaled, fill, like, new_tile, run_judging
+from .steps import Address, Steps, address_of, role
+from .tile import FIRST, TILE, WORK, Rules, Tile, add_dot, add_product, add_scaled, fill, like, run_judging
 
 _COVERED, _FAILED, _SIZE, _DOF, _UNBOUNDED, _MISS_SQUARES, _MISS = map(
     QUASI_SUMS.index, ("covered", "failed", "size_count", "dof_count", "unbounded", "miss_squares", "miss_0")
@@ -36,12 +36,13 @@ def _set_error(z: Array, root: Array, tile: Tile) -> None:
             add_scaled(tile.error[j], root[j, k], wide[k])
 
 
-turning_step, run_turning = role(like(3, np.float32), like(2), like(2), new_tile(1, 1, with_gv=False), like(3))
+turning_step, run_turning = role(like(3, np.float32), like(2), like(2), WORK, like(3))
 
 
 @turning_step
-def turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: Array) -> None:
+def turned_wishart(bartlett: Array, factor: Array, aim: Array, work: Address, out: Array) -> None:
     """(GHA)(GHA)ᵀ, where Householder's reflection H = I − 2wwᵀ/wᵀw takes the last axis to the line of aimᵀz."""
+    tile, _, _ = work[0]
     p, z = len(factor), tile.matrices[2, 0]
     w, product, scale, along = tile.matrices[1, 0], tile.matrices[0], tile.rows[0], tile.rows[1]
     for k in range(p):
@@ -80,16 +81,12 @@ def turned_wishart(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: 
 
 
 @turning_step
-def turned_wishart_2d(bartlett: Array, factor: Array, aim: Array, tile: Tile, out: Array) -> None:
+def turned_wishart_2d(bartlett: Array, factor: Array, aim: Array, work: Address, out: Array) -> None:
     """`turned_wishart` for p = 2, where H has the columns (y, −x) and (x, y), the unit vector along aimᵀz."""
+    tile, _, _ = work[0]
     g11, g21, g22, c11, c21, c22 = factor[0, 0], factor[1, 0], factor[1, 1], aim[0, 0], aim[1, 0], aim[1, 1]
-    z1, z2, a11, a21, a22 = (
-        tile.matrices[2, 0, 0],
-        tile.matrices[2, 0, 1],
-        bartlett[0, 0],
-        bartlett[1, 0],
-        bartlett[1, 1],
-    )
+    z1, z2 = tile.matrices[2, 0, 0], tile.matrices[2, 0, 1]
+    a11, a21, a22 = bartlett[0, 0], bartlett[1, 0], bartlett[1, 1]
     u11, u21, u22 = out[0, 0], out[1, 0], out[1, 1]
     for t in range(TILE):
         x, y = fma(c11, z1[t], c21 * z2[t]), c22 * z2[t]
@@ -178,7 +175,7 @@ def tally_points(
     discordant: Array,
 ) -> None:
     """Judge the points in each cell, and add to every sum but ``weight``, which is the same for all."""
-    reciprocal_dofs = rules.reciprocal_dofs
+    reciprocal_dofs, work = rules.reciprocal_dofs, address_of((tile, rules, outcomes))
     for cell in range(len(roots)):
         for i in range(len(reciprocal_dofs)):
             if reciprocal_dofs[i] == 0:
@@ -188,10 +185,10 @@ def tally_points(
             _set_error(points.z[number], roots[cell], tile)
             for i in range(len(reciprocal_dofs)):
                 if reciprocal_dofs[i] > 0:
-                    given = points.bartlett[number, i], factors[cell, i], aims[cell, i], tile, tile.u[i]
+                    given = points.bartlett[number, i], factors[cell, i], aims[cell, i], work, tile.u[i]
                     run_turning(steps.assembling[0], given)
             for step in steps.judging:
-                run_judging(step, (tile, rules, TILE, outcomes))
+                run_judging(step, (work, TILE))
             for method in range(len(outcomes)):
                 _add_outcomes(outcomes[method], weights, rules.fields, references[cell], lanes[method])
             _add_discordant(outcomes, weights, discordant[cell])

@@ -26,9 +26,30 @@ class Step(NamedTuple):
         return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
 
 
+Address = Any
+"""Of a tuple of arrays, which ``address[0]`` reads. Numba would copy the tuple itself word by word in every call."""
+
+
+@intrinsic
+def _address_of(_context: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return numba.core.cgutils.alloca_once_value(builder, arguments[0])
+
+    return numba.types.CPointer(value)(value), generate
+
+
+address_of: Any = _address_of
+"""It holds until the compiled function that asked for it returns."""
+
+
+def address_like(example: Any) -> Any:
+    """For a `role`."""
+    return numba.types.CPointer(numba.typeof(example))
+
+
 def role(*examples: Any, returns: Any = numba.types.none) -> tuple[Callable[[Callable[..., Any]], Step], Any]:
     """For steps whose arguments have the types of these: their decorator, and ``run(address, arguments)``."""
-    signature = returns(*map(numba.typeof, examples))
+    signature = returns(*(x if isinstance(x, numba.types.Type) else numba.typeof(x) for x in examples))
 
     def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         convention, arguments = context.call_conv, numba.core.cgutils.unpack_tuple(builder, values[1])

@@ -7,7 +7,7 @@ import numpy as np
 from .compile import Array, aligned, compiled, inlined
 from .elementary import fma, log
 from .keys import BLOCK
-from .steps import role
+from .steps import address_like, role
 
 TILE = 64
 FIRST: Any = np.intp(0)
@@ -89,8 +89,10 @@ _RULES = Rules(like(1, np.intp), like(2), like(1), like(3), like(1), like(1, boo
 assembling_step, run_assembling = role(DRAWS, 0, like(2), like(3), _TILE)
 """(draws, offset, root, factors, tile): turn a tile of standard draws, from an offset, into experiments."""
 
-judging_step, run_judging = role(_TILE, _RULES, 0, like(3))
-"""(tile, rules, count, outcomes): work towards the outcomes, (methods, fields, TILE), of the first trials of a tile."""
+WORK = address_like((_TILE, _RULES, like(3)))
+"""That of a tile, its rules, and its outcomes, (methods, fields, TILE)."""
+judging_step, run_judging = role(WORK, 0)
+"""(work, count): work towards the outcomes of the first trials of a tile."""
 
 
 @inlined

@@ -11,6 +11,7 @@ from .curves import INTERVALS
 from .elementary import exp, f32, fma, log
 from .general import yao_reciprocal_dof
 from .outcomes import CHANCE, COVERED, DOF, LOG_VOLUME, MISSED, SINGULAR_COVARIANCE, UNBOUNDED, VERDICT
+from .steps import Address
 from .tile import (
     GV,
     HY,
@@ -18,8 +19,6 @@ from .tile import (
     T_SQUARED,
     TILE,
     TV,
-    Rules,
-    Tile,
     add_product,
     add_scaled,
     fill,
@@ -60,7 +59,8 @@ def hybrid(tv: Any, gv: Any, lowest: Any, highest: Any) -> Any:
 
 
 @judging_step
-def hybrid_statistic(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def hybrid_statistic(work: Address, count: int) -> None:
+    tile, rules, _ = work[0]
     total, highest = 0.0, 0.0
     for weight in rules.reciprocal_dofs:
         total, highest = total + 1 / weight, max(highest, weight)
@@ -70,8 +70,9 @@ def hybrid_statistic(tile: Tile, rules: Rules, count: int, outcomes: Array) -> N
 
 
 @judging_step
-def judge_ellipsoids(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def judge_ellipsoids(work: Address, count: int) -> None:
     """Yao's region too, but for its volume. The row CHANCE becomes log(k²/T²), which `chances` goes on from."""
+    tile, rules, outcomes = work[0]
     statistics, p = tile.statistics, len(tile.error)
     t_squared, log_determinant = statistics[T_SQUARED], statistics[LOG_DETERMINANT]
     x, log_critical, log_t_squared = tile.rows[5], tile.rows[6], tile.rows[7]
@@ -103,8 +104,9 @@ def judge_ellipsoids(tile: Tile, rules: Rules, count: int, outcomes: Array) -> N
 
 
 @judging_step
-def yao_volumes(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def yao_volumes(work: Address, count: int) -> None:
     """That of the ellipsoid whose kᵖ is the mean of Yao's kᵖ over directions."""
+    tile, rules, outcomes = work[0]
     z, x, along, total = tile.matrices[2, 0], tile.rows[1], tile.rows[2], tile.rows[3]
     directions, log_determinant, p = rules.directions, tile.statistics[LOG_DETERMINANT], len(z)
     log_unit_ball = _log_unit_ball(p)
@@ -126,8 +128,9 @@ def yao_volumes(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
 
 
 @judging_step
-def judge_boxes(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def judge_boxes(work: Address, count: int) -> None:
     """The row CHANCE becomes the logarithm of the factor by which the squared error could grow and stay inside."""
+    tile, rules, outcomes = work[0]
     variance, x, log_critical = tile.rows[0], tile.rows[1], tile.rows[2]
     for method in range(len(rules.shapes)):
         if rules.shapes[method] != BOX:
@@ -158,11 +161,12 @@ def judge_boxes(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
 
 
 @judging_step
-def chances(tile: Tile, rules: Rules, count: int, outcomes: Array) -> None:
+def chances(work: Address, count: int) -> None:
     """The χ²(p) probability of the largest radius dᵀΣ⁻¹d that would be covered.
 
     From p = 1 or 2 upwards, F(x; n + 2) = F(x; n) − (x/2)^(n/2) e^(−x/2) / Γ(n/2 + 1).
     """
+    tile, _, outcomes = work[0]
     p, half, term = len(tile.error), tile.rows[0], tile.rows[1]
     for method in range(len(outcomes)):
         out = outcomes[method, CHANCE]
