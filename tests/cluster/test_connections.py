@@ -1,4 +1,6 @@
+import gc
 import socket
+import sys
 from pathlib import Path
 
 import dask.config
@@ -65,6 +67,18 @@ print(run_study({"scenario": "one-sample", "methods": [wide], "trials": 70, "gri
     script = lab.start("script.py", folder=lab.folder, fresh=True)
     lab.stops(script, status=0)
     assert script.out.split() == ["started", "70"]
+
+
+def test_an_embedded_worker_collects_its_methods_garbage_and_loads_no_numba_for_them():
+    def wide(x):
+        return x.mean() - 100, x.mean() + 100
+
+    def state():
+        return gc.isenabled(), gc.get_freeze_count() > 0, "numba" in sys.modules
+
+    with cluster.connect(None, None, 1) as client:
+        run_study({"scenario": "one-sample", "methods": [wide], "trials": 70, "grid": {"n": 3}}, client=client)
+        assert list(client.run(state).values()) == [(True, True, False)]
 
 
 def test_a_callers_client_is_used_and_left_open():

@@ -37,7 +37,7 @@ def normal(streams: Streams, out: Array) -> None:
         return
     advance(streams, FIRST_ROW)
     advance(streams, SECOND_ROW)
-    for t in range(BLOCK):  # As one loop, the two would need more registers than there are.
+    for t in range(BLOCK):  # One loop for both would be slower: it needs more registers than there are.
         out[t] = f32(-2) * log32(_uniform(first[t]))
     for t in range(BLOCK):
         radius, bits = np.sqrt(out[t]), second[t]
