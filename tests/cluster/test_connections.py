@@ -1,6 +1,8 @@
 import gc
+import random
 import socket
 import sys
+import time
 from pathlib import Path
 
 import dask.config
@@ -79,6 +81,28 @@ def test_an_embedded_worker_collects_its_methods_garbage_and_loads_no_numba_for_
     with cluster.connect(None, None, 1) as client:
         run_study({"scenario": "one-sample", "methods": [wide], "trials": 70, "grid": {"n": 3}}, client=client)
         assert list(client.run(state).values()) == [(True, True, False)]
+
+
+def test_dask_leaves_the_global_generators_to_the_method(tmp_path):
+    """A worker's messages go out from another thread. Its draws would repeat work, and shift a method's numbers."""
+    log = tmp_path / "calls"
+
+    def logged(x):
+        time.sleep(0.05)
+        with log.open("a") as file:
+            file.write(".")
+        return -1, 1
+
+    def noisy(x):
+        time.sleep(0.05)
+        return -1, random.random()
+
+    study = {"scenario": "one-sample", "trials": 30, "grid": {"n": 3}, "measures": "width"}
+    with cluster.connect(None, None, 1) as client:
+        run_study(study | {"methods": [logged]}, client=client)
+        results = run_study(study | {"methods": [noisy]}, client=client)
+    pd.testing.assert_frame_equal(results, run_study(study | {"methods": [noisy]}, workers=0))
+    assert len(log.read_text()) == 30
 
 
 def test_a_callers_client_is_used_and_left_open():

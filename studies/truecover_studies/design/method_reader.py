@@ -77,6 +77,8 @@ class MethodReader(PartReader):
         if isinstance(given, str) and ":" not in given:
             if given not in self._named:
                 choice = suggestion(given, self._named) if self._named else "give your own, as module:function"
+                if given in BUILT_IN:
+                    choice = f"that method needs a scenario that gives budgets, such as {scenarios.DEFAULT_SCENARIO}"
                 raise ValueError(f"the scenario {self._scenario_name} has no method {given!r}; {choice}")
             method = self._named[given]
         elif isinstance(given, str):

@@ -3,11 +3,14 @@
 import hashlib
 import pickle
 import platform
+import random
 import socket
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+
+import dask.sizeof
 
 import truecover
 from truecover import TruecoverError
@@ -16,6 +19,10 @@ from ..files.usercode import prints_to_stderr
 from ..support import notices
 from ..support.errors import RunError
 from ..support.machine import library_versions
+
+# Dask samples each message to guess its size, in a thread of its own. If it drew from the global generator, that would
+# be taken for the method's doing (see `trials.isolation`), and would shift the numbers of a method that does use it.
+vars(dask.sizeof)["random"] = random.Random()
 
 
 def _source_digest() -> str:

@@ -139,3 +139,8 @@ def test_assert_coverage_names_the_worst_cell():
         AssertionError, match=r"(?s)FAILED.*\n  n=3: coverage 0\.[78].*replay: pytest .*--truecover-cell n=3"
     ):
         assert_coverage(normal_interval, trials=500)
+
+
+def test_a_built_in_method_with_the_default_scenario_is_told_which_it_needs():
+    with pytest.raises(InputError, match=r"no method 'ky'.* such as sum-of-inputs"):
+        assert_coverage("ky")
