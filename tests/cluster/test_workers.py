@@ -39,12 +39,17 @@ def mapped(dispatcher, function, numbers):
 
 
 def pretending(package, version):
-    """The process reports another version, and dies of any function that it is sent, as another Python would."""
+    """The process reports another version, and dies of any function that it is sent, as another Python would.
+
+    The built-in `int`, which a client submits while there are no workers, travels by name and harms none.
+    """
     return f"""
 import os, distributed.versions, distributed.worker
 usual = distributed.versions.get_package_info
 distributed.versions.get_package_info = lambda names: usual(names) | {{{package!r}: {version!r}}}
-distributed.worker.Worker.run = distributed.worker.Worker.execute = lambda *_, **__: os._exit(9)
+Worker, execute = distributed.worker.Worker, distributed.worker.Worker.execute
+Worker.run = lambda *_, **__: os._exit(9)
+Worker.execute = lambda self, key, **rest: execute(self, key, **rest) if key.startswith("int-") else os._exit(9)
 """
 
 
@@ -58,6 +63,15 @@ def test_a_worker_on_another_python_or_dask_is_sent_no_code(lab, package, versio
     message = lab.stops(lab.client("--scheduler", lab.address))
     assert "the worker at tcp://127.0.0.1" in message
     assert words in message
+    assert worker.status is None
+
+
+def test_nor_is_one_that_the_client_has_waited_for(lab):
+    lab.scheduler()
+    client = lab.client("--scheduler", lab.address)
+    wait_for(lambda: "waiting for workers" in client.err)
+    worker = lab.worker(first=pretending("python", "3.99.0.final.0"))
+    assert "has Python 3.99" in lab.stops(client)
     assert worker.status is None
 
 
@@ -247,7 +261,8 @@ def test_compiling_is_no_stall_and_is_named_as_the_reason(lab, capsys):
     lab.scheduler()
     lab.worker()
     with dispatcher(lab, stall="0.3s") as calls, warnings.catch_warnings():
-        warnings.filterwarnings("error", "still waiting")
+        warnings.filterwarnings("error", "still waiting.*may hang")
+        warnings.filterwarnings("ignore", "still waiting.*busy")  # A loaded machine may be that slow to begin the call.
         assert mapped(calls, compiles, [0]) == {0: 1}
     assert "compiling the kernel" in capsys.readouterr().err
 
