@@ -261,7 +261,7 @@ def test_compiling_is_no_stall_and_is_named_as_the_reason(lab, capsys):
     lab.scheduler()
     lab.worker()
     with dispatcher(lab, stall="0.3s") as calls, warnings.catch_warnings():
-        warnings.filterwarnings("error", "still waiting.*may hang")
+        warnings.filterwarnings("error", "still waiting")
         warnings.filterwarnings("ignore", "still waiting.*busy")  # A loaded machine may be that slow to begin the call.
         assert mapped(calls, compiles, [0]) == {0: 1}
     assert "compiling the kernel" in capsys.readouterr().err
