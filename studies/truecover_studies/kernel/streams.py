@@ -27,7 +27,7 @@ _RECORD = np.dtype(
     [
         ("bits", np.int32, (2, BLOCK)),  # Two rows of outputs, each step by step and lane by lane.
         ("spare", np.float32, BLOCK),  # The second row of the latest pair of normal variates.
-        ("scratch", np.float32, BLOCK),
+        ("scratch", np.float32, BLOCK),  # Passed on as a slice, which has the type of any other row.
         ("state", np.uint64, (3, LANES)),  # SFC64's words a, b and c.
         ("counter", np.uint64),  # Which all lanes share.
         ("has_spare", np.bool_),
@@ -62,7 +62,7 @@ def seed(streams: Streams, key: Array, block: int) -> None:
 
 @compiled
 def advance(streams: Streams, row: Any) -> None:
-    """Fill a row of ``streams.bits`` with fresh output."""
+    """Fill a row of ``streams.bits`` with fresh output. Masking the row shows the compiler that it is 0 or 1."""
     state, first = streams.state, streams.counter
     streams.counter = first + u64(_STEPS)
     for lane in range(LANES):
